@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/cop_precoding/types.h>
+
+// The per-sample work around a precoder.
+namespace gr::cop_precoding
+{
+
+/// Scales each of `count` vectors to unit power in place, and writes the norm that it had.
+/// A vector of zeros stays as it is.
+void normalise(cfloat* vectors, size_t count, size_t length, float* norms);
+
+/// Writes `copies` noisy copies of each vector: copy c is the vector plus deviations[c] times its
+/// noise. Returns whether every sample of the vectors was finite.
+bool add_noise(const cfloat* vectors, const cfloat* noise, size_t count, size_t length,
+               const float* deviations, size_t copies, cfloat* out);
+
+/// Compares two `count` x `users` arrays of labels, and adds to each user's totals.
+void count_user_errors(const int32_t* sent, const int32_t* decided, size_t count, size_t users,
+                       int64_t* symbol_errors, int64_t* bit_errors);
+
+/// Compares each sent vector with `copies` decided ones, and writes the totals of each of those.
+void count_vector_errors(const int32_t* sent, const int32_t* decided, size_t count, size_t users,
+                         size_t copies, int64_t* symbol_errors, int64_t* bit_errors);
+
+} // namespace gr::cop_precoding

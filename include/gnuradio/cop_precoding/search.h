@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/cop_precoding/qam.h>
+
+#include <memory>
+#include <vector>
+
+namespace gr::cop_precoding
+{
+
+struct SearchSettings {
+    QamAxis axis;
+    double tau;
+    int64_t node_limit; ///< for each vector
+};
+
+/// Finds the perturbation b, of some family, that minimises the power of x = W (s + tau b).
+class Search
+{
+public:
+    /// W has a row for each antenna and a column for each user.
+    Search(MatrixView<cdouble> w, SearchSettings settings)
+        : users(w.cols), antennas(w.rows), settings(settings)
+    {
+    }
+    virtual ~Search() = default;
+
+    /// Reads `count` vectors of 2N levels, as find_levels() gives them. Writes `count` vectors x,
+    /// and the cost of each.
+    virtual void precode(const uint8_t* levels, size_t count, cfloat* out,
+                         SearchCost* costs) const = 0;
+
+    const size_t users;
+    const size_t antennas;
+    const SearchSettings settings;
+};
+
+/// The group and the integer weight of each amplitude level.
+struct LevelTable {
+    std::vector<int> group;
+    std::vector<int> weight;
+};
+
+/// Widely linear COP, equation (10) of the paper.
+///
+/// Stack s as 2N reals. The table turns their levels into a 2N x J matrix S with one weight a row,
+/// and b = S rho with rho in {-1, 0, 1}^J. So the search is a closest-point problem in the J
+/// columns of W S, whatever the size of W.
+std::unique_ptr<Search> make_cop_search(MatrixView<cdouble> w, SearchSettings settings,
+                                        const LevelTable& table);
+
+} // namespace gr::cop_precoding

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// COP, second step: the Gram matrices of several vectors, factorised with one in each SIMD lane.
+#if defined(COP_FACTOR_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef COP_FACTOR_INL_H
+#undef COP_FACTOR_INL_H
+#else
+#define COP_FACTOR_INL_H
+#endif
+
+#include "cop_layout.h"
+#include "lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::cop_precoding::HWY_NAMESPACE
+{
+
+/// One number for each of the problems that are factorised together.
+struct PerLane {
+    Floats load() const { return hn::Load(df, lane); }
+    void store(Floats values) { hn::Store(values, df, lane); }
+
+    HWY_ALIGN float lane[lanes];
+};
+
+/// Leaves the sum over the lanes of sums[i] in totals[i], by halving `width` at each step.
+template <size_t count, size_t width = lanes>
+HWY_INLINE void add_lanes(Floats* sums, float* totals)
+{
+    if constexpr (width == 1) {
+        for (size_t i = 0; i < count; ++i)
+            hn::Store(sums[i], df, totals + i * lanes);
+    } else {
+#if HWY_TARGET != HWY_SCALAR
+        for (size_t i = 0; i < count / 2; ++i)
+            sums[i] = hn::Add(hn::ConcatEven(df, sums[2 * i + 1], sums[2 * i]),
+                              hn::ConcatOdd(df, sums[2 * i + 1], sums[2 * i]));
+        add_lanes<count / 2, width / 2>(sums, totals);
+#endif
+    }
+}
+
+/// Problems of the form: minimise |C (c + tau rho)|^2, with C the columns and c the zero-forcing
+/// combination of a CopLayout. factorise() turns each into offset + |z + tau R rho|^2.
+struct LaneProblems {
+    /// Takes the Gram matrix of `columns` slots of `length` floats as the problem of one lane.
+    void set_gram(size_t lane, const float* slots, size_t columns, size_t stride, size_t length)
+    {
+        // As many running sums as the registers hold.
+        constexpr size_t height = lanes >= 16 ? 4 : 2, width = 4;
+        for (size_t row = 0; row < columns; row += height) {
+            for (size_t col = row / width * width; col < columns; col += width) {
+                Floats sums[height * width];
+                for (Floats& sum : sums)
+                    sum = hn::Zero(df);
+                for (size_t at = 0; at < length; at += lanes)
+                    for (size_t i = 0; i < height; ++i)
+                        for (size_t j = 0; j < width; ++j)
+                            sums[i * width + j] = hn::MulAdd(
+                                hn::Load(df, slots + (row + i) * stride + at),
+                                hn::Load(df, slots + (col + j) * stride + at), sums[i * width + j]);
+                HWY_ALIGN float totals[height * width];
+                add_lanes<height * width>(sums, totals);
+                for (size_t i = 0; i < height; ++i)
+                    for (size_t j = 0; j < width; ++j)
+                        gram[row + i][col + j].lane[lane] = totals[i * width + j];
+            }
+        }
+    }
+
+    /// Cholesky factorisation that takes the shortest remaining column first. Lanes differ in
+    /// their order, so nothing is swapped: masks pick each lane's pivot.
+    void factorise(const CopLayout& layout, float tau)
+    {
+        const size_t groups = layout.groups;
+        PerLane remaining[max_simd_groups], correlation[max_simd_groups];
+        begin(layout, tau, remaining, correlation);
+
+        for (size_t k = 0; k < groups; ++k) {
+            Floats shortest = hn::Set(df, infinity), pivot = hn::Zero(df);
+            for (size_t j = 0; j < groups; ++j) {
+                const Mask shorter = hn::Lt(remaining[j].load(), shortest);
+                shortest = hn::IfThenElse(shorter, remaining[j].load(), shortest);
+                pivot = hn::IfThenElse(shorter, hn::Set(df, float(j)), pivot);
+            }
+            order[k].store(pivot);
+
+            // Cancellation leaves a pivot this small without a correct digit.
+            const Floats noise = hn::Mul(hn::Set(df, 4e-6f), pick(squared_norm, pivot, groups));
+            const Mask lost = hn::Le(shortest, noise);
+            margin.store(hn::IfThenElse(lost, hn::Set(df, infinity), margin.load()));
+            const Floats scale =
+                hn::IfThenZeroElse(lost, hn::Div(hn::Set(df, 1), hn::Sqrt(shortest)));
+
+            Floats above[max_simd_groups];
+            for (size_t i = 0; i < k; ++i)
+                above[i] = pick(r[i], pivot, groups);
+            Floats z_k = pick(correlation, pivot, groups);
+            for (size_t i = 0; i < k; ++i)
+                z_k = hn::NegMulAdd(above[i], z[i].load(), z_k);
+            z_k = hn::Mul(z_k, scale);
+            z[k].store(z_k);
+            offset.store(hn::NegMulAdd(z_k, z_k, offset.load()));
+
+            for (size_t j = 0; j < groups; ++j) {
+                Floats entry = pick(gram[j], pivot, groups);
+                for (size_t i = 0; i < k; ++i)
+                    entry = hn::NegMulAdd(above[i], r[i][j].load(), entry);
+                entry = hn::Mul(entry, scale);
+                r[k][j].store(entry);
+                remaining[j].store(
+                    hn::IfThenElse(hn::Eq(pivot, hn::Set(df, float(j))), hn::Set(df, infinity),
+                                   hn::NegMulAdd(entry, entry, remaining[j].load())));
+            }
+        }
+    }
+
+    static constexpr size_t max_columns = max_simd_groups + 4;
+    PerLane gram[max_columns][max_columns];
+    PerLane squared_norm[max_simd_groups];
+    PerLane order[max_simd_groups];              ///< the group of each step; unused groups are last
+    PerLane r[max_simd_groups][max_simd_groups]; ///< by step, then by group
+    PerLane z[max_simd_groups];                  ///< by step
+    PerLane used;                                ///< the number of groups in use
+    PerLane offset;
+    PerLane margin; ///< Rounding may have swapped two metrics that are closer than this.
+
+private:
+    static HWY_INLINE Floats pick(const PerLane* row, Floats index, size_t count)
+    {
+        Floats picked = row[0].load();
+        for (size_t j = 1; j < count; ++j)
+            picked = hn::IfThenElse(hn::Eq(index, hn::Set(df, float(j))), row[j].load(), picked);
+        return picked;
+    }
+
+    void begin(const CopLayout& layout, float tau, PerLane* remaining, PerLane* correlation)
+    {
+        Floats power = hn::Zero(df), reach = hn::Zero(df), in_use = hn::Zero(df);
+        for (size_t i = 0; i < layout.columns; ++i) {
+            for (size_t j = 0; j < i; ++j)
+                gram[i][j] = gram[j][i];
+            Floats sum = hn::Zero(df);
+            for (size_t j = 0; j < layout.columns; ++j)
+                sum = hn::MulAdd(hn::Set(df, layout.zero_forcing[j]), gram[i][j].load(), sum);
+            power = hn::MulAdd(hn::Set(df, layout.zero_forcing[i]), sum, power);
+
+            const Floats diagonal = gram[i][i].load();
+            const float largest = std::abs(layout.zero_forcing[i]) + (i < layout.groups ? tau : 0);
+            reach = hn::MulAdd(hn::Set(df, largest * largest), diagonal, reach);
+            if (i < layout.groups) {
+                const Mask present = hn::Gt(diagonal, hn::Zero(df));
+                in_use = hn::Add(in_use, hn::IfThenElseZero(present, hn::Set(df, 1)));
+                remaining[i].store(hn::IfThenElse(present, diagonal, hn::Set(df, 1e30f)));
+                squared_norm[i].store(diagonal);
+                correlation[i].store(sum);
+            }
+        }
+        used.store(in_use);
+        offset.store(power);
+        margin.store(hn::Mul(reach, hn::Set(df, 4 * std::numeric_limits<float>::epsilon())));
+    }
+};
+
+} // namespace gr::cop_precoding::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,173 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// COP with up to 16 groups runs in single precision on SIMD vectors. A vector whose minimum is in
+// doubt there is redone by GroupedSearch in double precision, as are all vectors with more groups.
+#include "cop_layout.h"
+#include "grouped_search.h"
+#include "tiles.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "cop_search.cc"
+#include <hwy/foreach_target.h>
+
+#include "cop_sums-inl.h"
+#include "cop_tree-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::cop_precoding::HWY_NAMESPACE
+{
+
+/// `depth` is the height of a tile of W, in SIMD vectors.
+template <size_t depth>
+class CopSearch final : public Search
+{
+public:
+    CopSearch(MatrixView<cdouble> w, SearchSettings settings, const LevelTable& table)
+        : Search(w, settings), d_layout(settings.axis, table), d_exact(w, settings, table),
+          d_norm(d_exact.columns.matrix.norm()), d_tiles(w, depth * lanes, 1 / d_norm),
+          d_length(2 * d_tiles.count * d_tiles.height), d_stride(d_length + lanes)
+    {
+    }
+
+    void precode(const uint8_t* levels, size_t count, cfloat* out, SearchCost* costs) const override
+    {
+        static thread_local Workspace space;
+        space.terms.resize(batch * 2 * users);
+        space.ends.resize(batch * d_layout.bins.size());
+        space.slots.resize(batch * d_layout.slots * d_stride);
+        space.problems.resize(1);
+
+        for (size_t first = 0; first < count; first += batch) {
+            const size_t size = std::min(batch, count - first);
+            sum_columns(levels + first * 2 * users, size, space);
+            for (size_t v = 0; v < size; v += lanes) {
+                const size_t at = first + v;
+                solve(levels + at * 2 * users, std::min(lanes, size - v), slots_of(v, space),
+                      space.problems[0], out + at * antennas, costs + at);
+            }
+        }
+    }
+
+private:
+    /// The vectors that share a tile of W while it is in cache.
+    static constexpr size_t batch = 16;
+
+    struct Workspace {
+        Buffer<Term> terms;
+        Buffer<uint32_t> ends;
+        Buffer<float> slots;
+        Buffer<LaneProblems> problems;
+    };
+
+    float* slots_of(size_t v, Workspace& space) const
+    {
+        return &space.slots[v * d_layout.slots * d_stride];
+    }
+
+    void sum_columns(const uint8_t* levels, size_t count, Workspace& space) const
+    {
+        const size_t parts = 2 * users, bins = d_layout.bins.size();
+        for (size_t v = 0; v < count; ++v)
+            sort_terms(d_layout, d_tiles, levels + v * parts, &space.terms[v * parts],
+                       &space.ends[v * bins]);
+        for (size_t t = 0; t < d_tiles.count; ++t)
+            for (size_t v = 0; v < count; ++v)
+                sum_tile<depth>(d_layout, d_tiles.tile(t), &space.terms[v * parts],
+                                &space.ends[v * bins], slots_of(v, space) + t * 2 * d_tiles.height,
+                                d_stride);
+    }
+
+    /// Finishes up to one vector for each lane.
+    void solve(const uint8_t* levels, size_t count, float* slots, LaneProblems& problems,
+               cfloat* out, SearchCost* costs) const
+    {
+        const auto tau = float(settings.tau);
+        const size_t spacing = d_layout.slots * d_stride, groups = d_layout.groups;
+        for (size_t v = 0; v < count; ++v) {
+            float* own = slots + v * spacing;
+            std::fill(own + groups * d_stride, own + d_layout.columns * d_stride, 0.0f);
+            if (d_layout.bins.size() > groups)
+                merge_bins(d_layout, own, d_stride, d_length);
+            problems.set_gram(v, own, d_layout.columns, d_stride, d_length);
+        }
+        problems.factorise(d_layout, tau);
+
+        for (size_t v = 0; v < count; ++v, out += antennas) {
+            TreeSearch search(problems, v, tau);
+            costs[v] = {};
+            if (search.run(settings.node_limit)) {
+                float coefficients[LaneProblems::max_columns];
+                std::copy(d_layout.zero_forcing.begin(), d_layout.zero_forcing.end(), coefficients);
+                search.add_solution(tau, coefficients);
+                combine(slots + v * spacing, coefficients, out);
+            } else {
+                d_exact.precode(levels + v * 2 * users, 1, out, costs + v);
+            }
+            costs[v].nodes += search.nodes;
+        }
+    }
+
+    void combine(const float* slots, const float* coefficients, cfloat* out) const
+    {
+        const Floats norm = hn::Set(df, float(d_norm));
+        for (size_t first = 0; first < antennas; first += depth * lanes) {
+            Floats sums[2 * depth];
+            for (Floats& sum : sums)
+                sum = hn::Zero(df);
+            for (size_t j = 0; j < d_layout.columns; ++j)
+                for (size_t i = 0; i < 2 * depth; ++i)
+                    sums[i] = hn::MulAdd(hn::Set(df, coefficients[j]),
+                                         hn::Load(df, slots + j * d_stride + 2 * first + i * lanes),
+                                         sums[i]);
+            for (size_t i = 0, at = first; i < depth && at < antennas; ++i, at += lanes)
+                store_complex(hn::Mul(sums[2 * i], norm), hn::Mul(sums[2 * i + 1], norm),
+                              antennas - at, out + at);
+        }
+    }
+
+    const CopLayout d_layout;
+    const GroupedSearch d_exact;
+    const double d_norm; ///< The tiles hold W over its norm, so that no square overflows.
+    const Tiles d_tiles;
+    const size_t d_length; ///< floats in a slot
+    const size_t d_stride; ///< not a power of two, or the slots would share cache sets
+};
+
+Search* new_cop_search(MatrixView<cdouble> w, SearchSettings settings, const LevelTable& table)
+{
+    if (w.rows <= 2 * lanes)
+        return new CopSearch<1>(w, settings, table);
+    return new CopSearch<4>(w, settings, table);
+}
+
+} // namespace gr::cop_precoding::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::cop_precoding
+{
+
+HWY_EXPORT(new_cop_search);
+
+std::unique_ptr<Search> make_cop_search(MatrixView<cdouble> w, SearchSettings settings,
+                                        const LevelTable& table)
+{
+    const auto& [group, weight] = table;
+    const size_t levels = settings.axis.levels;
+    if (group.size() != levels || weight.size() != levels ||
+        std::count(weight.begin(), weight.end(), 0))
+        throw std::invalid_argument("each level needs a group and a weight other than 0");
+    const auto [first, last] = std::minmax_element(group.begin(), group.end());
+    for (int j = std::min(*first, 0); j <= *last; ++j)
+        if (j < 0 || !std::count(group.begin(), group.end(), j))
+            throw std::invalid_argument("groups must be numbered from 0 without a gap");
+
+    if (size_t(*last) >= max_simd_groups)
+        return std::make_unique<GroupedSearch>(w, settings, table);
+    return std::unique_ptr<Search>(HWY_DYNAMIC_DISPATCH(new_cop_search)(w, settings, table));
+}
+
+} // namespace gr::cop_precoding
+#endif

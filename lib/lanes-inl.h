@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Vocabulary shared by the SIMD kernels. Highway includes this once for each target.
+#if defined(COP_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef COP_LANES_INL_H
+#undef COP_LANES_INL_H
+#else
+#define COP_LANES_INL_H
+#endif
+
+#include <gnuradio/cop_precoding/types.h>
+#include <hwy/highway.h>
+
+#include <algorithm>
+#include <limits>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::cop_precoding::HWY_NAMESPACE
+{
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+constexpr hn::ScalableTag<float> df;
+constexpr hn::ScalableTag<uint32_t> du;
+using Floats = hn::Vec<hn::ScalableTag<float>>;
+using Words = hn::Vec<hn::ScalableTag<uint32_t>>;
+using Mask = hn::Mask<hn::ScalableTag<float>>;
+
+constexpr size_t lanes = hn::MaxLanes(df);
+constexpr float infinity = std::numeric_limits<float>::infinity();
+
+/// Stores the first `count` lanes, or all of them, as complex numbers.
+HWY_INLINE void store_complex(Floats re, Floats im, size_t count, cfloat* out)
+{
+    if (count >= lanes)
+        return hn::StoreInterleaved2(re, im, df, reinterpret_cast<float*>(out));
+    cfloat whole[lanes];
+    hn::StoreInterleaved2(re, im, df, reinterpret_cast<float*>(whole));
+    std::copy_n(whole, count, out);
+}
+
+/// Appends the chosen lanes of (metric, tag) pairs to two lists, and returns their new length.
+/// It may write a whole vector past that length.
+HWY_INLINE size_t append_where(Mask chosen, Floats metric, Words tag, float* metrics,
+                               uint32_t* tags, size_t length)
+{
+    // Compressing in a register is far faster than a compressing store on AMD processors.
+    hn::StoreU(hn::Compress(metric, chosen), df, metrics + length);
+    hn::StoreU(hn::Compress(tag, hn::RebindMask(du, chosen)), du, tags + length);
+    return length + hn::CountTrue(df, chosen);
+}
+
+} // namespace gr::cop_precoding::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

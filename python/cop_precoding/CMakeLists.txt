@@ -1,0 +1,17 @@
+pybind11_add_module(_kernel NO_EXTRAS bindings/link.cc bindings/module.cc bindings/searches.cc)
+target_link_libraries(_kernel PRIVATE gnuradio-cop_precoding)
+target_compile_definitions(_kernel PRIVATE COP_VERSION="${PROJECT_VERSION}")
+
+# The build tree holds an importable package, linked to the sources, so ctest needs no install.
+set(staged ${PROJECT_BINARY_DIR}/staged/gnuradio/cop_precoding)
+set(installed ${COP_PYTHON_DIR}/gnuradio/cop_precoding)
+set_target_properties(_kernel PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+install(TARGETS _kernel DESTINATION ${installed})
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.py *.pyi)
+foreach(source ${sources})
+    get_filename_component(folder ${source} DIRECTORY)
+    file(MAKE_DIRECTORY ${staged}/${folder})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${source} ${staged}/${source} SYMBOLIC)
+    install(FILES ${source} DESTINATION ${installed}/${folder})
+endforeach()

@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Multi-user MIMO precoding by constellation-oriented perturbation, for arrays and GNU Radio.
+
+Only the names in __all__ are public. The blocks load on first use, so the array interface works
+without GNU Radio.
+"""
+
+import importlib
+import os
+from typing import Any
+
+from . import _kernel
+from .precoders import make_precoder
+from .precoders.inverse import SingularChannelError
+from .qam import Qam
+
+__version__: str = _kernel.version
+
+_BLOCKS = (
+    "channel_file_source",
+    "cop_precoder",
+    "fading_source",
+    "mimo_channel",
+    "modulo_demodulator",
+    "qam_mapper",
+    "rayleigh_channel",
+    "ser_sink",
+)
+__all__ = ["Qam", "SingularChannelError", "make_precoder", *_BLOCKS]  # noqa: PLE0604
+
+if _target := os.environ.get("COP_PRECODING_SIMD"):
+    _kernel.set_simd_target(_target)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _BLOCKS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".blocks.{name}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "arrays.h"
+#include <gnuradio/cop_precoding/link.h>
+#include <gnuradio/cop_precoding/product.h>
+#include <gnuradio/cop_precoding/qam.h>
+
+#include <algorithm>
+
+namespace gr::cop_precoding
+{
+namespace
+{
+
+auto apply_product(const Product& product, const Dense<cfloat>& vectors)
+{
+    const size_t count = batch_size(vectors, product.cols());
+    auto out = new_batch<cfloat>(count, product.rows());
+    without_gil([&] { product.apply(vectors.data(), count, out.mutable_data()); });
+    return out;
+}
+
+auto levels_of(const Dense<cfloat>& symbols, int axis_levels)
+{
+    const QamAxis axis(axis_levels);
+    const size_t count = batch_size(symbols);
+    auto levels = new_batch<uint8_t>(count, 2 * symbols.shape(1));
+    const size_t parts = levels.size();
+    const size_t good = without_gil([&] {
+        return find_levels(axis, reinterpret_cast<const float*>(symbols.data()), parts,
+                           levels.mutable_data());
+    });
+    return std::pair(levels, good / 2);
+}
+
+auto labels_of(const Dense<cfloat>& samples, const Dense<float>& gains, int axis_levels, float tau)
+{
+    const QamAxis axis(axis_levels);
+    const size_t count = batch_size(samples), users = samples.shape(1);
+    require(size_t(gains.size()) == count, "each vector needs one gain");
+    auto labels = new_batch<int32_t>(count, users);
+    const bool finite = without_gil([&] {
+        return demodulate(axis, tau, samples.data(), gains.data(), count, users,
+                          labels.mutable_data());
+    });
+    require(finite, "a received sample or its gain is NaN or infinite");
+    return labels;
+}
+
+auto normalised(const Dense<cfloat>& vectors)
+{
+    const size_t count = batch_size(vectors), length = vectors.shape(1);
+    auto out = new_batch<cfloat>(count, length);
+    Dense<float> norms(count);
+    without_gil([&] {
+        std::copy_n(vectors.data(), count * length, out.mutable_data());
+        normalise(out.mutable_data(), count, length, norms.mutable_data());
+    });
+    return std::pair(out, norms);
+}
+
+auto noisy_copies(const Dense<cfloat>& vectors, const Dense<cfloat>& noise,
+                  const Dense<float>& deviations)
+{
+    const size_t count = batch_size(vectors), length = vectors.shape(1), copies = deviations.size();
+    require(batch_size(noise, length) == count, "the batches differ in length");
+    auto out = new_batch<cfloat>(count * copies, length);
+    const bool finite = without_gil([&] {
+        return add_noise(vectors.data(), noise.data(), count, length, deviations.data(), copies,
+                         out.mutable_data());
+    });
+    require(finite, "an antenna sample is NaN or infinite");
+    return out;
+}
+
+auto vector_errors(const Dense<int32_t>& sent, const Dense<int32_t>& decided)
+{
+    const size_t count = batch_size(sent), users = sent.shape(1);
+    const size_t rows = batch_size(decided, users);
+    require(count > 0 && rows % count == 0, "each sent vector needs as many decided ones");
+    auto errors = new_batch<int64_t>(2, rows);
+    without_gil([&] {
+        int64_t* totals = errors.mutable_data();
+        count_vector_errors(sent.data(), decided.data(), count, users, rows / count, totals,
+                            totals + rows);
+    });
+    return errors;
+}
+
+auto user_errors(const Dense<int32_t>& sent, const Dense<int32_t>& decided)
+{
+    const size_t count = batch_size(sent), users = sent.shape(1);
+    require(batch_size(decided, users) == count, "the batches differ in length");
+    auto errors = new_batch<int64_t>(2, users);
+    without_gil([&] {
+        int64_t* totals = errors.mutable_data();
+        std::fill_n(totals, 2 * users, 0);
+        count_user_errors(sent.data(), decided.data(), count, users, totals, totals + users);
+    });
+    return errors;
+}
+
+} // namespace
+
+void bind_link(py::module_& module)
+{
+    py::class_<Product>(module, "Product").def("apply", apply_product);
+    module.def("product", [](Strided<cfloat> matrix) {
+        const auto view = view_of(matrix);
+        return without_gil([&] { return Product::make(view); });
+    });
+    module.def("find_levels", levels_of);
+    module.def("demodulate", labels_of);
+    module.def("normalise", normalised);
+    module.def("add_noise", noisy_copies);
+    module.def("count_user_errors", user_errors);
+    module.def("count_vector_errors", vector_errors);
+}
+
+} // namespace gr::cop_precoding

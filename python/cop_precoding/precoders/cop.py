@@ -1,0 +1,59 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Widely linear constellation-oriented perturbation."""
+
+from typing import Any
+
+from .. import _kernel, limits
+from .._arrays import Matrix
+from ..qam import Qam
+from .exact import ExactSearch, too_many_unknowns
+
+GROUPINGS = ("adjacent", "factor")
+
+
+class Cop(ExactSearch):
+    """Perturbs J groups of amplitude levels, each by -tau, 0 or tau: equation (10) of the paper."""
+
+    name = "cop"
+    summary = "constellation-oriented perturbation of j groups of levels"
+
+    def __init__(
+        self, qam: Qam, j: int | None = None, grouping: str = "adjacent", **shared: Any
+    ) -> None:
+        super().__init__(qam, **shared)
+        if isinstance(j, int) and j > qam.levels:
+            raise ValueError(
+                f"j={j} is too large for {qam.order}QAM, which has {qam.levels} levels an axis: "
+                f"choose j from 1 to {qam.levels}"
+            )
+        self._j = min(qam.levels, 16) if j is None else limits.whole_number("j", j, 1, qam.levels)
+        self._table = level_table(
+            qam.levels, self._j, limits.one_of("grouping", grouping, GROUPINGS)
+        )
+
+    def _too_much(self, users: int) -> str | None:
+        return too_many_unknowns(min(self._j, 2 * users))
+
+    def _search(self, w: Matrix, levels: int, tau: float, nodes: int) -> _kernel.Search:
+        return _kernel.cop_search(w, levels, tau, nodes, *self._table)
+
+
+def level_table(levels: int, j: int, grouping: str) -> tuple[list[int], list[int]]:
+    """Return the group and the integer weight of each level, from the most negative up."""
+    half = levels // 2
+
+    def place(level: int) -> tuple[int, int]:
+        amplitude = 2 * level - levels + 1
+        rank, sign = abs(amplitude) // 2, 1 if amplitude > 0 else -1
+        if j >= half:
+            first_split = levels - j
+            if rank < first_split:
+                return rank, sign
+            return (rank if sign > 0 else half + rank - first_split), 1
+        if grouping == "adjacent":
+            return rank * j // half, sign
+        base = max(base for base in range(1, 2 * j, 2) if amplitude % base == 0)
+        return base // 2, amplitude // base
+
+    places = [place(level) for level in range(levels)]
+    return [group for group, _ in places], [weight for _, weight in places]

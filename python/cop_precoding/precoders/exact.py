@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The base of the precoders that search a finite set of perturbations for the least power."""
+
+from abc import abstractmethod
+from typing import Any
+
+from .. import _kernel, limits
+from .._arrays import Matrix
+from ..qam import Qam
+from .base import Kernel
+from .perturbation import Perturbation
+
+DEFAULT_NODE_LIMIT = 10**8
+"""More than the whole tree of 16 unknowns, (3^17 - 3) / 2 nodes, so J <= 16 never reaches it."""
+MAX_UNKNOWNS = 32
+"""Past this many unknowns in {-1, 0, 1}, an exact search takes seconds for a vector."""
+
+
+class ExactSearch(Perturbation):
+    """x = W (s + tau b), for the best b of a set. At the node limit it takes the best so far."""
+
+    def __init__(self, qam: Qam, nodes: int | None = None, **shared: Any) -> None:
+        super().__init__(qam, **shared)
+        self._node_limit = None if nodes is None else limits.whole_number("nodes", nodes, 1, 10**15)
+
+    def check_size(self, users: int, antennas: int) -> None:
+        super().check_size(users, antennas)
+        if self._node_limit is None and (reason := self._too_much(users)):
+            raise ValueError(
+                f"{self.name} cannot finish for {users} users: {reason}. Use "
+                f"cop:j={min(self.qam.levels, 16)}, which works at any size, or accept the best "
+                "point within a node limit by adding the option nodes=100000"
+            )
+
+    def _build(self, w: Matrix) -> Kernel:
+        search = self._search(w, self.qam.levels, self.tau, self._node_limit or DEFAULT_NODE_LIMIT)
+        return lambda _, levels: search.precode(levels)
+
+    @abstractmethod
+    def _too_much(self, users: int) -> str | None:
+        """Why the exact search is out of reach at this size, if it is."""
+
+    @abstractmethod
+    def _search(self, w: Matrix, levels: int, tau: float, nodes: int) -> _kernel.Search: ...
+
+
+def too_many_unknowns(unknowns: int) -> str | None:
+    if unknowns <= MAX_UNKNOWNS:
+        return None
+    return f"it has {unknowns} unknowns, and an exact search is practical up to {MAX_UNKNOWNS}"

@@ -1,0 +1,122 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Square Gray-coded QAM, and the modulo receiver's fold."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _kernel, limits
+from ._arrays import ComplexArray, LabelArray, LevelArray
+
+ORDERS = (4, 16, 64, 256, 1024, 4096)
+PAPER_TAU = 2.5
+MAX_TAU = 100.0
+
+
+class Qam:
+    """Square QAM with unit mean energy.
+
+    Each axis has K = sqrt(order) levels (2i - K + 1) h, with h = sqrt(3 / (2 (order - 1))). The
+    high bits of a label are the Gray code of the real level i, the low bits that of the imaginary.
+    """
+
+    def __init__(self, order: int) -> None:
+        if not np.isscalar(order) or order not in ORDERS:
+            raise ValueError(
+                f"QAM order {order!r} is not supported: choose from {', '.join(map(str, ORDERS))}"
+            )
+        self.order = int(order)
+        self.bits = self.order.bit_length() - 1
+        self.levels = math.isqrt(self.order)
+        self.half_spacing = math.sqrt(1.5 / (self.order - 1))
+        self.default_tau = max(PAPER_TAU, 2 * self.levels * self.half_spacing)
+
+    def __repr__(self) -> str:
+        return f"Qam({self.order})"
+
+    @cached_property
+    def points(self) -> ComplexArray:
+        """The constellation, indexed by label."""
+        level = np.arange(self.levels)
+        axis = np.empty(self.levels)
+        axis[level ^ (level >> 1)] = (2 * level - self.levels + 1) * self.half_spacing
+        points: ComplexArray = (axis[:, None] + 1j * axis).ravel().astype(np.complex64)
+        points.flags.writeable = False
+        return points
+
+    def map(self, labels: ArrayLike) -> ComplexArray:
+        """Turn integer labels of any shape into symbols."""
+        return self.points.take(checked_labels(self, labels))
+
+    def demap(self, samples: ArrayLike, tau: float | None = None) -> LabelArray:
+        """Decide the nearest label for samples of any shape, after a fold if `tau` is given."""
+        array = limits.numbers("samples", samples).astype(np.complex64, copy=False)
+        period = 0.0 if tau is None else checked_tau(self, tau)
+        labels = _kernel.demodulate(
+            array.reshape(1, -1), np.ones(1, np.float32), self.levels, period
+        )
+        return labels.reshape(array.shape)
+
+
+def checked_labels(qam: Qam, labels: ArrayLike) -> LabelArray:
+    array = np.asarray(labels)
+    if array.size:
+        if array.dtype.kind not in "iu":
+            raise ValueError(f"labels must be integers, not {array.dtype}")
+        for label in (array.min(), array.max()):
+            if not 0 <= label < qam.order:
+                raise ValueError(
+                    f"label {label} is not of {qam.order}QAM: labels run from 0 to {qam.order - 1}"
+                )
+    return array.astype(np.int32, copy=False)
+
+
+def checked_tau(qam: Qam, tau: float | None) -> float:
+    """Return the period of the fold: `tau`, or the constellation's default for None."""
+    if tau is None:
+        return qam.default_tau
+    tau = limits.real_number("tau", tau, 0, MAX_TAU)
+    width = 2 * (qam.levels - 1) * qam.half_spacing
+    if tau <= width * (1 + 1e-6):
+        raise ValueError(
+            f"tau={tau:g} folds the outer points of {qam.order}QAM onto others: choose tau above "
+            f"{width:.4f}, or leave it at its default of {qam.default_tau:.4g}"
+        )
+    return tau
+
+
+def find_levels(qam: Qam, symbols: ComplexArray) -> LevelArray:
+    """Return the (T, 2N) levels of (T, N) symbols, which must be points of `qam`."""
+    levels, good = _kernel.find_levels(symbols, qam.levels)
+    if good < symbols.size:
+        raise ValueError(
+            f"symbol {symbols.flat[good]:.6g} of user {good % symbols.shape[1]} is not a point of "
+            f"{qam.order}QAM with unit mean energy: map labels with Qam or qam_mapper, at this "
+            "order"
+        )
+    return levels
+
+
+def fold(samples: ComplexArray, tau: float) -> ComplexArray:
+    """Remove a perturbation: wrap both axes into [-tau/2, tau/2)."""
+    parts = np.ascontiguousarray(samples).view(np.float32)
+    wrapped = parts - np.float32(tau) * np.floor(parts / np.float32(tau) + np.float32(0.5))
+    folded: ComplexArray = wrapped.view(np.complex64)
+    return folded
+
+
+def awgn_ser(qam: Qam, snr_db: float) -> float:
+    """The symbol error rate at unit gain with no fold, in closed form."""
+    deviation = math.sqrt(limits.noise_variance(snr_db))
+    on_axis = (1 - 1 / qam.levels) * math.erfc(qam.half_spacing / deviation)
+    return on_axis * (2 - on_axis)
+
+
+def awgn_snr_db(qam: Qam, ser: float) -> float:
+    """The Es/N0 at which awgn_ser() equals `ser`."""
+    from scipy.special import erfcinv
+
+    on_axis = 1 - math.sqrt(1 - ser)
+    return 20 * math.log10(erfcinv(on_axis / (1 - 1 / qam.levels)) / qam.half_spacing)
