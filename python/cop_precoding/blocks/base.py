@@ -1,0 +1,147 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What every block has in common: buffers, failure, and restarts."""
+
+import logging
+import math
+import mmap
+import threading
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gnuradio import gr
+
+from .._arrays import AnyArray
+from . import lifetime
+
+WORK_DONE = -1
+BUFFER_BYTES = 1 << 20
+"""A call of a Python block costs about 100 us, so each one should move plenty of samples."""
+DRAIN_SECONDS = 0.5
+
+log = logging.getLogger("gnuradio.cop_precoding")
+
+Streams = Sequence[AnyArray]
+"""The items of each port, as (items, lanes)."""
+
+
+class Port(NamedTuple):
+    dtype: type[np.generic]
+    lanes: int = 1
+    min_items: int = 4
+    """For an output: how many items its buffer must hold."""
+
+    def buffer_items(self) -> int:
+        """The length of the buffer, which must fill whole pages."""
+        size = np.dtype(self.dtype).itemsize * self.lanes
+        wanted = max(BUFFER_BYTES // max(size, 16), self.min_items)
+        granule = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, size)
+        return math.ceil(wanted / granule) * granule
+
+
+class Block(lifetime.Owned, gr.basic_block):
+    """A block whose errors end the flowgraph. An exception that reached GNU Radio would hang it."""
+
+    def __init__(
+        self, name: str, inputs: Sequence[Port], outputs: Sequence[Port], optional_outputs: int = 0
+    ) -> None:
+        gr.basic_block.__init__(
+            self, name, _signature(inputs, 0), _signature(outputs, optional_outputs)
+        )
+        self._failure: Exception | None = None
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        for index, port in enumerate(outputs):
+            self.set_min_output_buffer(index, port.buffer_items())
+
+    def check(self) -> None:
+        """Raise the error that stopped this block, if one did. Call it after the flowgraph ends."""
+        if self._failure is not None:
+            raise self._failure
+
+    def _process(self, inputs: Streams, outputs: Streams) -> int:
+        """Consume what can be handled, and return the number of items written to each output."""
+        raise NotImplementedError
+
+    def _restart(self) -> None:
+        """Forget the place in the streams, because they begin anew."""
+
+    def _consume_data(self, count: int) -> None:
+        """Consume items of the first input, and pass their tags to the first output."""
+        for tag in self.get_tags_in_window(0, 0, count):
+            self.add_item_tag(0, tag)
+        self.consume(0, count)
+
+    def _fail(self, error: Exception) -> None:
+        self._failure = error
+        log.error(
+            "%s stopped the flowgraph: %s",
+            self.alias(),
+            error,
+            exc_info=None if isinstance(error, ValueError | OSError) else error,
+        )
+        # The streams drain and end by themselves, but a message source would run for ever.
+        timer = threading.Timer(DRAIN_SECONDS, self._stop_flowgraph, [error])
+        timer.daemon = True
+        timer.start()
+
+    def _stop_flowgraph(self, error: Exception) -> None:
+        if self._failure is error and (top := self._top_block()) is not None:
+            top.stop()
+
+    def to_basic_block(self) -> Any:
+        self._attach_to_caller()
+        return super().to_basic_block()
+
+    def start(self) -> bool:
+        lifetime.running.add(self)
+        # unlock() keeps the buffers. A start after stop() makes new ones, and loses what they held.
+        detail = self.detail()
+        moved = sum(map(self.nitems_read, range(detail.ninputs())))
+        if moved + sum(map(self.nitems_written, range(detail.noutputs()))) == 0:
+            self._failure = None
+            self._restart()
+        return True
+
+    def stop(self) -> bool:
+        lifetime.running.discard(self)
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, input_items: Streams, output_items: Streams) -> int:
+        if self._failure is None:
+            try:
+                return self._process(_with_lanes(input_items), _with_lanes(output_items))
+            except Exception as error:
+                self._fail(error)
+        return WORK_DONE
+
+
+class HierBlock(lifetime.Owned, gr.hier_block2):
+    """A hierarchical block around Blocks."""
+
+    def __init__(
+        self, name: str, inputs: Sequence[Port], outputs: Sequence[Port], optional_outputs: int = 0
+    ) -> None:
+        signatures = _signature(inputs, 0), _signature(outputs, optional_outputs)
+        gr.hier_block2.__init__(self, name, *(each.gr_io_signature() for each in signatures))
+        self._parts: list[Block] = []
+
+    def check(self) -> None:
+        """Raise the error that stopped this block, if one did. Call it after the flowgraph ends."""
+        for part in self._parts:
+            part.check()
+
+    def to_basic_block(self) -> Any:
+        self._attach_to_caller()
+        return self._impl.to_basic_block()
+
+
+def _signature(ports: Sequence[Port], optional: int) -> Any:
+    types = [np.dtype((port.dtype, (port.lanes,))) for port in ports]
+    return gr.py_io_signature(len(ports) - optional, len(ports), types)
+
+
+def _with_lanes(streams: Streams) -> Streams:
+    return [items if items.ndim == 2 else items[:, None] for items in streams]

@@ -1,0 +1,165 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The precoder block."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import limits
+from .._arrays import ComplexArray
+from ..precoders import make_precoder
+from ..precoders.inverse import require_finite
+from ..qam import Qam
+from .base import Block, HierBlock, Port, Streams, log
+from .block_scaler import POLL_SECONDS, BlockScaler
+from .csi_message import matrix_from_message
+from .csi_stream import CsiFollower, csi_port
+from .transmitter import Transmitter
+
+
+def cop_precoder(
+    users: int,
+    antennas: int,
+    order: int,
+    precoder: str = "cop",
+    coherence: int = 100,
+    scaling: str = "vector",
+    csi: str = "stream",
+    gain: float | None = None,
+    snr_db: float | None = None,
+) -> "PrecoderBlock":
+    """Make the block that precodes `users` symbols an item onto `antennas` samples of power 1.
+
+    Inputs: symbols; CSI rows, unless `csi` is "message" and they come to the message port "csi".
+    Outputs: antenna samples; the gain that each user must apply, one float a vector.
+
+    `precoder` is a specification as for make_precoder(). A streamed matrix lasts `coherence`
+    vectors. With `scaling="block"`, each `coherence` vectors share one gain and have mean power 1.
+    With `scaling="fixed"`, every vector is divided by `gain`. Regularised precoders need `snr_db`.
+    """
+    shape = limits.check_size(users, antennas)
+    coherence = limits.check_coherence(coherence)
+    limits.check_scaling(scaling, gain, shape[1], coherence)
+    method = make_precoder(precoder, Qam(order))
+    method.check_size(*shape)
+    return assemble(Transmitter(method, gain, snr_db), shape, coherence, scaling, csi)
+
+
+def assemble(
+    transmitter: Transmitter, shape: tuple[int, int], coherence: int, scaling: str, csi: str
+) -> "PrecoderBlock":
+    core: StreamPrecoder | MessagePrecoder
+    if limits.one_of("csi", csi, ("stream", "message")) == "stream":
+        core = StreamPrecoder(transmitter, shape, coherence)
+    else:
+        core = MessagePrecoder(transmitter, shape)
+    return BlockScaledPrecoder(core, shape, coherence) if scaling == "block" else core
+
+
+class PrecoderBlock:
+    """The methods of the block, whichever form it takes."""
+
+    _transmitter: Transmitter
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        """Set the SNR for which a regularised precoder is built, from the next vector on."""
+        self._transmitter.set_snr_db(snr_db)
+
+    def set_gain(self, gain: float | None) -> None:
+        """Change the gain of fixed scaling, from the next vector on."""
+        self._transmitter.set_gain(gain)
+
+    def outages(self) -> int:
+        """How many channel matrices were singular, so that zeros went out with a gain of 0."""
+        return self._transmitter.outages
+
+    def node_limit_hits(self) -> int:
+        """How many vectors got the best point found, in place of a proven minimum."""
+        return self._transmitter.node_limit_hits
+
+
+class StreamPrecoder(PrecoderBlock, CsiFollower):
+    def __init__(self, transmitter: Transmitter, shape: tuple[int, int], coherence: int) -> None:
+        self._transmitter = transmitter
+        symbols, outputs = _ports(shape)
+        CsiFollower.__init__(self, "cop_precoder", symbols, outputs, shape, coherence)
+
+    def _use(self, matrix: ComplexArray) -> None:
+        self._transmitter.use(matrix)
+
+    def _apply(self, data: ComplexArray, outputs: Streams) -> None:
+        self._transmitter.send(data, outputs)
+
+    def stop(self) -> bool:
+        users = len(self._matrix)
+        if self.detail().done() and self._failure is None and 0 < self._rows < users:
+            log.warning(
+                "cop_precoder: the flowgraph ended %d rows into a CSI matrix of %d. If the CSI "
+                "ended there, its size is wrong",
+                self._rows,
+                users,
+            )
+        return super().stop()
+
+
+class MessagePrecoder(PrecoderBlock, Block):
+    def __init__(self, transmitter: Transmitter, shape: tuple[int, int]) -> None:
+        self._transmitter = transmitter
+        self._shape = shape
+        self._has_csi = False
+        self._newest: ComplexArray | None = None
+        symbols, outputs = _ports(shape)
+        Block.__init__(self, "cop_precoder", [symbols], outputs)
+        self.message_port_register_in(pmt.intern("csi"))
+        self.set_msg_handler(pmt.intern("csi"), self._on_csi)
+
+    def _on_csi(self, message: Any) -> None:
+        """GNU Radio calls this between calls of general_work(), on the same thread."""
+        if self._failure is not None:
+            return
+        try:
+            self._newest = matrix_from_message(message, *self._shape)
+            require_finite(self._newest)
+            self._has_csi = True
+        except Exception as error:
+            self._fail(error)
+
+    def _process(self, inputs: Streams, outputs: Streams) -> int:
+        if not self._has_csi:
+            time.sleep(POLL_SECONDS)
+            return 0
+        # Only the newest matrix is prepared, so a fast CSI source cannot starve the stream.
+        if self._newest is not None:
+            self._transmitter.use(self._newest)
+            self._newest = None
+        count = min(len(inputs[0]), len(outputs[0]))
+        self._transmitter.send(inputs[0][:count], [output[:count] for output in outputs])
+        self._consume_data(count)
+        return count
+
+
+class BlockScaledPrecoder(PrecoderBlock, HierBlock):
+    def __init__(
+        self, core: StreamPrecoder | MessagePrecoder, shape: tuple[int, int], coherence: int
+    ) -> None:
+        self._transmitter = core._transmitter
+        scaler = BlockScaler(core, shape[1], coherence)
+        symbols, outputs = _ports(shape)
+        inputs = [symbols, csi_port(*shape)] if isinstance(core, StreamPrecoder) else [symbols]
+        HierBlock.__init__(self, "cop_precoder", inputs, outputs)
+        self._parts += [core, scaler]
+        for port in range(len(inputs)):
+            self.connect((self, port), (core, port))
+        for port in range(len(outputs)):
+            self.connect((core, port), (scaler, port), (self, port))
+        if isinstance(core, MessagePrecoder):
+            self.message_port_register_hier_in("csi")
+            self.msg_connect(self, "csi", core, "csi")
+
+
+def _ports(shape: tuple[int, int]) -> tuple[Port, Sequence[Port]]:
+    users, antennas = shape
+    return Port(np.complex64, users), [Port(np.complex64, antennas), Port(np.float32)]

@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""CSI as a stream of rows: an item is one user's M coefficients, and N items make one matrix."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from .. import limits
+from .._arrays import ComplexArray
+from .base import WORK_DONE, Block, Port, Streams
+
+Draws = Iterator[Sequence[ComplexArray]]
+"""For each draw, one matrix for each output of a source."""
+
+
+def csi_port(users: int, antennas: int) -> Port:
+    return Port(np.complex64, antennas, min_items=2 * users + 2)
+
+
+class CsiSource(Block):
+    """Sends matrices row by row, and ends when they do. Each start calls `draws` anew."""
+
+    def __init__(
+        self, name: str, users: int, antennas: int, draws: Callable[[], Draws], outputs: int = 1
+    ) -> None:
+        self._users, antennas = limits.check_size(users, antennas)
+        super().__init__(name, [], [csi_port(self._users, antennas)] * outputs, outputs - 1)
+        self._new_draws = draws
+        self._restart()
+
+    def _restart(self) -> None:
+        self._draws = self._new_draws()
+        self._matrices: Sequence[ComplexArray] = ()
+        self._row = self._users
+
+    def _process(self, inputs: Streams, outputs: Streams) -> int:
+        written, room = 0, len(outputs[0])
+        while written < room:
+            if self._row == self._users:
+                self._matrices = next(self._draws, ())
+                if not self._matrices:
+                    return written or WORK_DONE
+                self._row = 0
+            count = min(room - written, self._users - self._row)
+            for output, matrix in zip(outputs, self._matrices, strict=False):
+                output[written : written + count] = matrix[self._row : self._row + count]
+            self._row += count
+            written += count
+        return written
+
+
+class CsiFollower(Block):
+    """Applies each matrix of its second input to `coherence` items of its first.
+
+    It takes a matrix's rows before the data for it arrives. Otherwise a source with a small buffer
+    that feeds both a precoder and a channel would wait for the channel, which waits for the
+    precoder, which waits for the source.
+    """
+
+    def __init__(
+        self, name: str, data: Port, outputs: Sequence[Port], shape: tuple[int, int], coherence: int
+    ) -> None:
+        super().__init__(name, [data, csi_port(*shape)], outputs)
+        self._coherence = limits.check_coherence(coherence)
+        self._matrix = np.empty(shape, np.complex64)
+        self._rows = self._position = 0
+
+    def _use(self, matrix: ComplexArray) -> None:
+        """Begin a coherence block."""
+        raise NotImplementedError
+
+    def _apply(self, data: ComplexArray, outputs: Streams) -> None:
+        """Fill the outputs from data that lies within one coherence block."""
+        raise NotImplementedError
+
+    def _outputs_per_item(self) -> int:
+        return 1
+
+    def _restart(self) -> None:
+        self._rows = self._position = 0
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0, 1] if self._rows < len(self._matrix) else [1, 0]
+
+    def _process(self, inputs: Streams, outputs: Streams) -> int:
+        data, rows = inputs
+        users, rate = len(self._matrix), self._outputs_per_item()
+        room = min(len(data), len(outputs[0]) // rate)
+        done = taken = 0
+        while True:
+            fresh = rows[taken : taken + users - self._rows]
+            self._matrix[self._rows : self._rows + len(fresh)] = fresh
+            self._rows += len(fresh)
+            taken += len(fresh)
+            if self._rows < users or done == room:
+                break
+            if self._position == 0:
+                self._use(self._matrix)
+            end = min(room, done + self._coherence - self._position)
+            self._apply(data[done:end], [output[done * rate : end * rate] for output in outputs])
+            self._position += end - done
+            done = end
+            if self._position == self._coherence:
+                self._rows = self._position = 0
+        self._consume_data(done)
+        self.consume(1, taken)
+        return done * rate

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""y = H x + v, for a given stream of H."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _kernel, limits
+from .._arrays import ComplexArray, FloatArray
+from ..channels.randomness import DrawGenerator, Purpose
+from ..precoders.inverse import require_finite
+from .base import Port, Streams
+from .csi_stream import CsiFollower
+
+
+class NoisyCopies(CsiFollower):
+    """Sends each received vector once for each SNR, with the same noise at another strength."""
+
+    def __init__(
+        self,
+        users: int,
+        antennas: int,
+        snrs_db: Sequence[float],
+        coherence: int,
+        seed: int,
+        first_draw: int = 0,
+    ) -> None:
+        users, antennas = limits.check_size(users, antennas)
+        self._deviations = _deviations(snrs_db)
+        self._noise = DrawGenerator(seed, Purpose.NOISE)
+        self._first_draw = self._next_draw = first_draw
+        received = Port(np.complex64, users, min_items=4 * len(snrs_db))
+        data = Port(np.complex64, antennas)
+        super().__init__("mimo_channel", data, [received], (users, antennas), coherence)
+        self.set_output_multiple(len(snrs_db))
+
+    def _outputs_per_item(self) -> int:
+        return len(self._deviations)
+
+    def _restart(self) -> None:
+        super()._restart()
+        self._next_draw = self._first_draw
+
+    def _use(self, matrix: ComplexArray) -> None:
+        require_finite(matrix)
+        self._product = _kernel.product(matrix)
+        self._noise.seek(self._next_draw)
+        self._next_draw += 1
+
+    def _apply(self, data: ComplexArray, outputs: Streams) -> None:
+        clean = self._product.apply(data)
+        noise = self._noise.normal_pairs(*clean.shape)
+        outputs[0][:] = _kernel.add_noise(clean, noise, self._deviations)
+
+
+class mimo_channel(NoisyCopies):
+    """Applies each CSI matrix to `coherence` vectors, and adds noise of variance 10^(-SNR/10).
+
+    Inputs: antenna samples; CSI rows. Output: one sample for each user. An infinite `snr_db` means
+    no noise.
+    """
+
+    def __init__(
+        self, users: int, antennas: int, snr_db: float, coherence: int = 100, seed: int = 0
+    ) -> None:
+        super().__init__(users, antennas, [snr_db], coherence, seed)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._deviations = _deviations([snr_db])
+
+
+def _deviations(snrs_db: Sequence[float]) -> FloatArray:
+    """The noise's standard deviation on each axis."""
+    variances = np.array([limits.noise_variance(snr_db) for snr_db in snrs_db])
+    deviations: FloatArray = np.sqrt(variances / 2).astype(np.float32)
+    return deviations

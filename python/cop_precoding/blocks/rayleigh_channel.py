@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The channel emulator."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from .base import HierBlock, Port
+from .csi_stream import csi_port
+from .fading_source import fading_source
+from .mimo_channel import mimo_channel
+
+
+class rayleigh_channel(HierBlock):
+    """Block fading and noise: a fading_source that drives a mimo_channel.
+
+    Input: antenna samples. Outputs: one sample for each user; CSI rows. The CSI does not depend on
+    the input, so it can be wired back to the precoder without making a cycle. Further keywords
+    go to the fading_source.
+    """
+
+    def __init__(
+        self,
+        users: int,
+        antennas: int,
+        snr_db: float,
+        coherence: int = 100,
+        seed: int = 0,
+        **fading: Any,
+    ) -> None:
+        users, antennas = limits.check_size(users, antennas)
+        source = fading_source(users, antennas, seed, **fading)
+        self._channel = mimo_channel(users, antennas, snr_db, coherence, seed)
+        outputs = [Port(np.complex64, users), csi_port(users, antennas)]
+        super().__init__("rayleigh_channel", [Port(np.complex64, antennas)], outputs, 1)
+        self._parts += [source, self._channel]
+        self.connect(self, self._channel, self)
+        self.connect(source, (self._channel, 1))
+        self.connect((source, 0 if source._model.has_perfect_csi else 1), (self, 1))
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._channel.set_snr_db(snr_db)

@@ -1,0 +1,247 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Users' channel files."""
+
+import contextlib
+import hashlib
+import math
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import limits
+from .._arrays import ComplexArray, RealArray
+from .formats import read_variables
+from .formats.variable import Array, ChannelFileError, shape_text
+from .layout import Layout, parse_axes
+from .selection import choose_variable, shaped_arrays
+
+SCALES = ("user", "global", "none")
+
+
+class ChannelFile:
+    """The matrices of a file, checked in one pass and then streamed.
+
+    The arguments are the app's --channel-* flags, which the messages name. `users` and `antennas`
+    give the size for raw and text files, and are checked against any other.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        variable: str | None = None,
+        axes: str | None = None,
+        scale: str = "user",
+        shape: str | None = None,
+        subset: str | None = None,
+        skip_nan: bool = False,
+        users: int | None = None,
+        antennas: int | None = None,
+    ) -> None:
+        self._path = Path(path)
+        self._scale = limits.one_of("scale", scale, SCALES)
+        self._subset = None if subset is None else parse_subset(subset)
+        self._skip_nan = skip_nan
+        roles = None if axes is None else parse_axes(axes)
+        sizes = None if shape is None else parse_shape(shape)
+        with self._naming_the_file():
+            chosen = choose_variable(read_variables(self._path), variable)
+            self._variable, self._notes = chosen.name, list(chosen.notes)
+            arrays = shaped_arrays(chosen, sizes, users, antennas)
+            if chosen.reshape and roles and len(roles) != len(arrays[0].shape):
+                arrays, roles = _with_draws_first(chosen.reshape, arrays[0], roles)
+            self._layout = Layout(arrays, roles or self._assume_axes(arrays[0]))
+            if not chosen.is_complex and "part" not in (roles or ()):
+                self._check_real(arrays[0])
+            self.users = len(self._subset or range(self._layout.users))
+            self.antennas = self._layout.antennas
+            self._check_size(
+                arrays[0], *((None, antennas) if chosen.reshape else (users, antennas))
+            )
+            self._survey()
+
+    def describe(self) -> str:
+        """What was read, and what had to be assumed."""
+        scale = {
+            "user": "each user's row to a mean |h|^2 of 1",
+            "global": "the whole file to a mean |h|^2 of 1",
+            "none": "none",
+        }[self._scale]
+        condition = np.median(
+            [big / small if small else math.inf for big, small in self.spectra[:, [0, -1]]]
+        )
+        summary = (
+            f"{self._path.name}: variable {self._variable}, {self.draws} draws, {self.users} "
+            f"users, {self.antennas} antennas; scale: {scale} (mean |h|^2 as stored "
+            f"{self._power:.3g}); median condition number {condition:.3g}"
+        )
+        return "\n".join([summary, *(f"  note: {note}" for note in self._notes)])
+
+    def matrices(self, first: int = 0, repeat: bool = False) -> Iterator[ComplexArray]:
+        """Yield the scaled matrices from draw `first` on, to the end or round and round."""
+        skip = first % self.draws if repeat else first
+        with self._naming_the_file():
+            while True:
+                for chunk in self._chunks():
+                    usable = chunk[_finite(chunk)]
+                    yield from self._scaled(usable[skip:])
+                    skip = max(0, skip - len(usable))
+                if not repeat:
+                    return
+
+    @contextlib.contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except ChannelFileError as error:
+            raise ChannelFileError(f"{self._path}: {error}") from None
+        except (FileNotFoundError, PermissionError) as error:
+            raise ChannelFileError(f"{self._path}: {error.strerror}") from None
+        except Exception as error:  # The format libraries raise all kinds for a broken file.
+            raise ChannelFileError(f"{self._path}: it is cut off or damaged ({error})") from error
+
+    def _assume_axes(self, array: Array) -> tuple[str, ...]:
+        shape = array.shape
+        if len(shape) < 2:
+            raise ChannelFileError(f"{self._variable} is {array}, not a matrix")
+        roles = ("draw",) * (len(shape) - 2) + ("user", "antenna")
+        order = ",".join(roles)
+        note = f"assumed the axis order {order} for {shape_text(shape)}; --channel-axes sets it"
+        if len(shape) == 3 and shape[0] <= shape[1] < shape[2]:
+            note += " (if the draws are last, as is usual in MATLAB: user,antenna,draw)"
+        elif shape[-1] == shape[-2] > 1:
+            note += " (the matrices are square, so their shape cannot show a transpose)"
+        self._notes.append(note)
+        return roles
+
+    def _check_real(self, array: Array) -> None:
+        way_out = (
+            "if an axis holds the real and imaginary parts, call it part in --channel-axes; if "
+            "two variables do, give --channel-var REAL,IMAG"
+        )
+        if array.dtype.kind != "f":
+            raise ChannelFileError(f"{self._variable} is {array}, which is not CSI; {way_out}")
+        self._notes.append(f"every value is real; {way_out}")
+
+    def _check_size(self, array: Array, users: int | None, antennas: int | None) -> None:
+        found = (
+            f"{self._variable} is {shape_text(array.shape)}, read as {self._layout.users} users "
+            f"and {self.antennas} antennas"
+        )
+        if self._subset and max(self._subset) >= self._layout.users:
+            raise ChannelFileError(
+                f"{found}: --channel-users counts from 0 to {self._layout.users - 1}"
+            )
+        if max(self._layout.users, self.antennas) > limits.MAX_ANTENNAS:
+            raise ChannelFileError(
+                f"{found}, past the limit of {limits.MAX_ANTENNAS}: check --channel-axes"
+            )
+        if self.users > self.antennas:
+            raise ChannelFileError(
+                f"{found}, which is more users than antennas: set the order with --channel-axes, "
+                f"or serve some of them with --channel-users 0-{self.antennas - 1}"
+            )
+        if users not in (None, self.users) or antennas not in (None, self.antennas):
+            raise ChannelFileError(
+                f"{found}, but {users or self.users} users and {antennas or self.antennas} "
+                "antennas were asked for: drop --users and --antennas, set the order with "
+                "--channel-axes, or pick users with --channel-users"
+            )
+
+    def _chunks(self) -> Iterator[ComplexArray]:
+        for chunk in self._layout.chunks():
+            yield chunk if self._subset is None else chunk.take(self._subset, axis=1)
+
+    def _survey(self) -> None:
+        """Count the usable draws, and find their power, condition and digest."""
+        stride = math.ceil(self._layout.draws / sample_size(self.users, self.antennas))
+        digest, energy, first_bad = hashlib.sha256(), 0.0, None
+        sample: list[ComplexArray] = []
+        self.draws = seen = 0
+        for chunk in self._chunks():
+            finite = _finite(chunk)
+            if first_bad is None and not finite.all():
+                first_bad = np.argwhere(~np.isfinite(chunk))[0] + (seen, 0, 0)
+            usable = chunk[finite]
+            digest.update((usable + 0).tobytes())  # Adding 0 turns -0.0 into 0.0.
+            energy += _row_powers(usable).sum()
+            sample.extend(usable[-self.draws % stride :: stride].copy())
+            self.draws += len(usable)
+            seen += len(chunk)
+
+        if first_bad is not None:
+            problem = f"{seen - self.draws} of {seen} draws hold NaN or infinite values"
+            if not (self._skip_nan and self.draws):
+                draw, user, antenna = first_bad
+                raise ChannelFileError(
+                    f"{problem}, first at draw {draw}, user "
+                    f"{(self._subset or range(self.users))[user]}, antenna {antenna} (from 0): "
+                    "leave out those draws with --channel-skip-nan, or users with --channel-users"
+                )
+            self._notes.append(f"{problem}, and are left out")
+        if not energy:
+            raise ChannelFileError(f"{self._variable} holds only zeros")
+        self.digest = digest.hexdigest()
+        self._power = energy / (self.draws * self.users)
+        self.spectra: RealArray = np.array([spectrum(self._scaled(each)) for each in sample])
+        """The singular values of some scaled draws, spread over the file."""
+
+    def _scaled(self, matrices: ComplexArray) -> ComplexArray:
+        if self._scale == "none":
+            return matrices
+        power = _row_powers(matrices)[..., None] if self._scale == "user" else np.array(self._power)
+        scaled: ComplexArray = matrices.astype(np.complex128) / np.sqrt(
+            np.where(power > 0, power, 1)
+        )
+        return scaled.astype(np.complex64)
+
+
+def sample_size(users: int, antennas: int) -> int:
+    """How many draws can have their singular values taken in about a second."""
+    return min(1000, max(1, 2**20 // (users * antennas)))
+
+
+def spectrum(matrix: ComplexArray) -> RealArray:
+    return np.linalg.svd(matrix.astype(np.complex128), compute_uv=False).astype(np.float64)
+
+
+def parse_shape(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"[1-9][0-9]{0,11}([x,][1-9][0-9]{0,11})+", text.replace(" ", "").lower()):
+        raise ValueError(f"cannot read the shape {text!r}: write its sizes as in 3x3x30")
+    return tuple(map(int, re.findall("[0-9]+", text.replace(" ", ""))))
+
+
+def parse_subset(text: str) -> list[int]:
+    """Read "0-3,7": users counted from 0, with both ends of a range included."""
+    users: list[int] = []
+    for item in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,4})(?:\s*-\s*([0-9]{1,4}))?\s*", item)
+        chosen = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not chosen or not set(users).isdisjoint(chosen):
+            raise ValueError(
+                f"cannot read the users {text!r}: list each once, counted from 0, as in 0-3,7"
+            )
+        users += chosen
+    return users
+
+
+def _with_draws_first(
+    reshape: Callable[[tuple[int, ...]], Array], array: Array, roles: tuple[str, ...]
+) -> tuple[Sequence[Array], tuple[str, ...]]:
+    """In a raw or text file the matrices follow one another, and naming that axis is optional."""
+    if len(roles) < len(array.shape):
+        return [array], ("draw", *roles)
+    return [reshape((1, *array.shape)) if roles[0] == "draw" else array], roles
+
+
+def _finite(matrices: ComplexArray) -> NDArray[np.bool_]:
+    return np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
+
+
+def _row_powers(matrices: ComplexArray) -> RealArray:
+    powers: RealArray = 2 * np.square(matrices.view(np.float32), dtype=np.float64).mean(axis=-1)
+    return powers

@@ -1,0 +1,103 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a format reader hands over: named arrays that are read only as far as needed."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import AnyArray
+
+MAX_LOADED_VALUES = 2**28
+"""The most values of a variable in a format that must be loaded whole."""
+MAX_TEXT_BYTES = 2**28
+
+Region = tuple[slice, ...]
+PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
+
+
+class ChannelFileError(ValueError):
+    """A channel file cannot be used as asked. The message says which flag settles it, if any."""
+
+
+@dataclass(frozen=True)
+class Array:
+    """A numeric array in a file."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[np.generic]
+    read: Callable[[Region], AnyArray]
+    """Takes one slice for each axis."""
+
+    def __str__(self) -> str:
+        return f"{self.dtype.name} {shape_text(self.shape)}"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One array, or the arrays in the cells of a MATLAB cell array."""
+
+    name: str
+    arrays: Sequence[Array]
+    notes: Sequence[str] = ()
+    """What the reader had to assume."""
+    reshape: Callable[[tuple[int, ...]], Array] | None = None
+    """For a format that does not record its shape: gives the same values in another one."""
+
+    def __str__(self) -> str:
+        if len(self.arrays) == 1:
+            return f"{self.name} ({self.arrays[0]})"
+        kinds = list(dict.fromkeys(map(str, self.arrays)))
+        listing = ", ".join(kinds if len(kinds) <= 4 else [*kinds[:4], "..."])
+        return f"{self.name} ({len(self.arrays)} cells: {listing})"
+
+    @property
+    def is_complex(self) -> bool:
+        return any(array.dtype.kind == "c" for array in self.arrays)
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "x".join(map(str, shape)) or "scalar"
+
+
+def numeric_array(
+    shape: Sequence[int], dtype: np.dtype[Any], read: Callable[[Region], AnyArray]
+) -> Array | None:
+    """Wrap numbers, or records of a real and an imaginary part. Anything else gives None."""
+    if dtype.kind in "iufc":
+        return Array(tuple(shape), dtype, read)
+    fields = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
+    for real, imag in PART_NAMES:
+        if fields.keys() == {real, imag}:
+            return _from_records(tuple(shape), read, fields[real], fields[imag])
+    return None
+
+
+def _from_records(
+    shape: tuple[int, ...], read: Callable[[Region], AnyArray], real: str, imag: str
+) -> Array:
+    def read_complex(region: Region) -> AnyArray:
+        records = read(region)
+        return from_parts(records[real], records[imag])
+
+    return Array(shape, np.dtype(np.complex128), read_complex)
+
+
+def from_parts(real: AnyArray, imag: AnyArray) -> AnyArray:
+    values = real.astype(np.complex128)
+    values.imag = imag
+    return values
+
+
+def in_memory(values: AnyArray) -> Array | None:
+    return numeric_array(values.shape, values.dtype, values.__getitem__)
+
+
+def check_loadable(name: str, shape: Sequence[int]) -> None:
+    if math.prod(shape) > MAX_LOADED_VALUES:
+        raise ChannelFileError(
+            f"{name} has {math.prod(shape)} values, and this format is loaded whole, up to "
+            f"{MAX_LOADED_VALUES}: save it as .npy, HDF5 or MATLAB v7.3, which are streamed"
+        )

@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reads arrays with any order of axes as one sequence of users x antennas matrices."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .formats.variable import Array, ChannelFileError, from_parts, shape_text
+
+CHUNK_VALUES = 1 << 20
+MAX_VALUES = 2**36
+
+
+def parse_axes(text: str) -> tuple[str, ...]:
+    """Read "user,antenna,subcarrier". A name other than user, antenna or part counts draws."""
+    names = [name.strip().lower().removesuffix("s") for name in text.split(",")]
+    roles = tuple(name if name in ("user", "antenna", "part") else "draw" for name in names)
+    if (
+        not all(names)
+        or roles.count("user") != 1
+        or roles.count("antenna") != 1
+        or roles.count("part") > 1
+    ):
+        raise ValueError(
+            f"cannot read the axes {text!r}: name each axis in the file's order, with user and "
+            "antenna once each, as in draw,user,antenna"
+        )
+    return roles
+
+
+class Layout:
+    """Draws run through the arrays in turn, and within one with the last draw axis fastest."""
+
+    def __init__(self, arrays: Sequence[Array], roles: tuple[str, ...]) -> None:
+        shape = arrays[0].shape
+        if len(roles) != len(shape):
+            raise ChannelFileError(
+                f"its array is {shape_text(shape)}, with {len(shape)} axes, but --channel-axes "
+                f"names {len(roles)}"
+            )
+        if not 0 < math.prod(shape) * len(arrays) <= MAX_VALUES:
+            raise ChannelFileError(
+                f"its array is {shape_text(shape)}: it must have from 1 to {MAX_VALUES} values"
+            )
+        if "part" in roles and (shape[roles.index("part")] != 2 or arrays[0].dtype.kind == "c"):
+            raise ChannelFileError(
+                f"its array is {arrays[0]}: in --channel-axes, part must be an axis of length 2 "
+                "with real and imaginary parts"
+            )
+        self._arrays = arrays
+        self._roles = roles
+        self._draw_axes = [axis for axis, role in enumerate(roles) if role == "draw"]
+        self._draw_shape = [shape[axis] for axis in self._draw_axes]
+        self.users = shape[roles.index("user")]
+        self.antennas = shape[roles.index("antenna")]
+        self.draws = len(arrays) * math.prod(self._draw_shape)
+
+    def chunks(self) -> Iterator[ComplexArray]:
+        """Yield all the matrices, as (draws, users, antennas) arrays of bounded size."""
+        budget = max(1, CHUNK_VALUES // (self.users * self.antennas))
+        steps = [
+            max(1, budget // math.prod(self._draw_shape[index + 1 :]))
+            for index in range(len(self._draw_shape))
+        ]
+        counts = [
+            math.ceil(size / step) for size, step in zip(self._draw_shape, steps, strict=True)
+        ]
+        region = [slice(None)] * len(self._roles)
+        for array in self._arrays:
+            for position in np.ndindex(*counts):
+                for axis, index, step in zip(self._draw_axes, position, steps, strict=True):
+                    region[axis] = slice(index * step, (index + 1) * step)
+                yield self._matrices(array, tuple(region))
+
+    def _matrices(self, array: Array, region: tuple[slice, ...]) -> ComplexArray:
+        last = [
+            self._roles.index(role) for role in ("user", "antenna", "part") if role in self._roles
+        ]
+        values = array.read(region).transpose(self._draw_axes + last)
+        if "part" in self._roles:
+            values = from_parts(values[..., 0], values[..., 1])
+        # Rounding before any scaling makes every format give the same matrices.
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.ascontiguousarray(values, np.complex64).reshape(-1, self.users, self.antennas)
