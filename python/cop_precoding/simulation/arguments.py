@@ -1,0 +1,180 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The app's flags."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__, limits
+from ..channels.file import SCALES
+from ..precoders import REGISTRY
+from ..precoders.spec import option_names
+from .errors import UsageError
+from .settings import Settings
+
+EXPERIMENTS = ("tau", "vp-8", "zf-128", "d2vp-128", "d2vp-512")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that --snr -4:2:10 is a value
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(message)
+
+
+def parse_arguments(argv: list[str] | None) -> dict[str, Any]:
+    """Return only the flags that were given, so that each mode can refuse those it would ignore."""
+    parser = _Parser(
+        prog="mu_mimo_cop.py",
+        usage="%(prog)s [flags]",
+        description="Measure error-rate curves of multi-user MIMO precoders on a GNU Radio link.",
+        epilog=_precoder_list(),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        argument_default=argparse.SUPPRESS,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    for add_group in (_link, _sweep, _output, _fading, _channel_file, _paper):
+        add_group(parser)
+    return vars(parser.parse_args(argv))
+
+
+def _link(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("link").add_argument
+    add("--users", type=int, metavar="N", help="single-antenna users (default 8)")
+    add("--antennas", type=int, metavar="M", help="transmit antennas (default N)")
+    add("--qam", type=int, metavar="L", help="constellation order, 4 to 4096 (default 256)")
+    add(
+        "--precoder",
+        nargs="+",
+        action="extend",
+        metavar="SPEC",
+        help="name[:option=value,...] (default zf cop)",
+    )
+    add(
+        "--snr",
+        nargs="+",
+        action="extend",
+        metavar="DB",
+        help="Es/N0 values, or START:STEP:STOP with STOP included",
+    )
+    add(
+        "--coherence",
+        type=int,
+        metavar="T",
+        help=f"vectors a channel (default {Settings.coherence})",
+    )
+    add("--scaling", choices=limits.SCALINGS, help="what has power 1 (default vector)")
+    add(
+        "--gain",
+        nargs="+",
+        type=float,
+        metavar="G",
+        help="each precoder's fixed gain (default: calibrate)",
+    )
+
+
+def _sweep(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sweep").add_argument
+    add("--channels", type=int, metavar="C", help="run exactly C draws at every SNR")
+    add(
+        "--precision",
+        type=float,
+        metavar="P",
+        help="or run a point until its 95%% interval is within P times its SER (default "
+        f"{Settings.precision})",
+    )
+    add(
+        "--max-channels",
+        type=int,
+        metavar="C",
+        help=f"but for at most C draws (default {Settings.max_channels})",
+    )
+    add("--seed", type=int, metavar="S", help="the counts depend on this alone (default 0)")
+    add("--workers", type=int, metavar="W", help="local processes (default one a core)")
+    add(
+        "--scheduler", metavar="ADDRESS", help="run on a Dask cluster, such as tcp://localhost:8786"
+    )
+
+
+def _output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="save the result as .json or .csv while it grows",
+    )
+    add("--plot", type=Path, metavar="FILE", help="draw the curves as .png, .pdf or .svg")
+    add("--resume", action="store_true", help="continue the result in --output or --output-dir")
+    add(
+        "--replot",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="print and overlay saved results, without simulating",
+    )
+
+
+def _fading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "channel model (default i.i.d. Rayleigh, perfect CSI)"
+    ).add_argument
+    add("--rician-k", type=float, metavar="K", help="line-of-sight over scattered power, not in dB")
+    add("--correlation", type=float, metavar="R", help="between neighbouring antennas, 0 to 0.9999")
+    add("--doppler", type=float, metavar="F", help="Doppler shift times the length of a block")
+    add("--csi-delay", type=int, metavar="D", help="age of the transmitter's CSI, in blocks")
+    add("--csi-error", type=float, metavar="V", help="error variance of each CSI coefficient")
+
+
+def _channel_file(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("channel file").add_argument
+    add(
+        "--channel-file",
+        type=Path,
+        metavar="F",
+        help=".npy, .npz, .mat, HDF5, raw complex64 or CSV; each draw is used once",
+    )
+    add("--channel-var", metavar="NAME", help="the variable, or REAL,IMAG for two")
+    add(
+        "--channel-axes",
+        metavar="AXES",
+        help="their order (default draw,user,antenna); part is real and imaginary, and any other "
+        "name is more draws",
+    )
+    add(
+        "--channel-scale",
+        choices=SCALES,
+        help="what gets a mean |h|^2 of 1 (default user: each row)",
+    )
+    add(
+        "--channel-shape",
+        metavar="AxBxC",
+        help="the cells to take, or the shape of raw or text data",
+    )
+    add("--channel-users", metavar="LIST", help="the users to serve, counted from 0, as in 0-3,7")
+    add("--channel-skip-nan", action="store_true", help="leave out draws that hold NaN")
+
+
+def _paper(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the paper").add_argument
+    add("--experiment", choices=(*EXPERIMENTS, "all"), help="redo one of figures 2 to 6, or all")
+    add("--quick", action="store_true", help="with fewer channels, and wider intervals")
+    add(
+        "--output-dir",
+        type=Path,
+        metavar="DIR",
+        help="for its results, plots and claims (default results)",
+    )
+
+
+def _precoder_list() -> str:
+    lines = ["precoders:"]
+    for name, method in REGISTRY.items():
+        lines.append(f"  {name:13}{method.summary}")
+        if options := option_names(method):
+            lines.append(f"  {'':13}options: {', '.join(options)}")
+    return "\n".join(lines)

@@ -1,0 +1,116 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where units run: in local processes, or on a Dask cluster."""
+
+import contextlib
+import functools
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import NamedTuple
+
+import threadpoolctl
+
+from .errors import BackendError
+from .link import Unit, UnitOutcome, run_unit
+
+MAX_WORKERS = 1024
+CONNECT_SECONDS = 10
+WORKER_WAIT_SECONDS = 60
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Backend(NamedTuple):
+    executor: Executor
+    slots: Callable[[], int]
+    """How many units can run at once now. Raises BackendError once waiting is of no use."""
+
+    def submit(self, unit: Unit) -> "Future[UnitOutcome]":
+        # A process that starts now inherits the blocked signal, and so leaves Ctrl-C to the app.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return self.executor.submit(_work, unit)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def local_backend(workers: int) -> Iterator[Backend]:
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _end_with_parent)
+    try:
+        yield Backend(pool, lambda: workers)
+    except BrokenProcessPool:
+        raise BackendError("a worker process died, perhaps for want of memory") from None
+    finally:
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+        pool.shutdown()
+
+
+@contextlib.contextmanager
+def dask_backend(address: str, tell: Callable[[str], None]) -> Iterator[Backend]:
+    try:
+        import distributed
+    except ImportError:
+        raise BackendError(
+            "--scheduler needs Dask: install python3-distributed, or distributed from pip"
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BackendError(f"no Dask scheduler answers at {address}: {error}") from None
+    empty_since: float | None = None
+
+    def slots() -> int:
+        nonlocal empty_since
+        if client.status != "running":
+            raise BackendError(f"the Dask scheduler at {address} is gone")
+        if threads := sum(client.nthreads().values()):
+            empty_since = None
+        elif empty_since is None:
+            empty_since = time.monotonic()
+            tell(f"waiting up to {WORKER_WAIT_SECONDS} s for a worker to join {address}")
+        elif time.monotonic() - empty_since > WORKER_WAIT_SECONDS:
+            raise BackendError(f"the Dask cluster at {address} has no workers")
+        return max(1, int(threads))
+
+    try:
+        yield Backend(client.get_executor(pure=False), slots)
+    except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
+        raise BackendError(f"the Dask cluster at {address} failed: {error!r}") from None
+    except ImportError as error:
+        raise BackendError(f"a Dask worker cannot import this module: {error}") from None
+    finally:
+        client.close(timeout=CONNECT_SECONDS)
+
+
+def _work(unit: Unit) -> UnitOutcome:
+    _one_blas_thread()
+    return run_unit(unit)
+
+
+@functools.cache
+def _one_blas_thread() -> None:
+    """Each worker has a core of its own, and LAPACK's rounding depends on its thread count."""
+    threadpoolctl.threadpool_limits(1)
+
+
+def _end_with_parent() -> None:
+    """Leave no worker behind an app that was killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,130 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The app's three jobs: run a sweep, redraw saved ones, or redo the paper."""
+
+import dataclasses
+import math
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from .. import limits
+from ..channels.file import ChannelFile
+from . import storage
+from .arguments import EXPERIMENTS, parse_arguments
+from .backends import MAX_WORKERS, Backend, dask_backend, local_backend, usable_cores
+from .errors import UsageError
+from .files import check_suffix, check_writable
+from .progress import progress, tell
+from .report import report
+from .request import Flags, as_usage_error, needs_gains, refuse_others, sweep_request, take
+from .results import Result
+from .settings import Settings
+from .sweep import run_sweep, starting_point
+
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+CALIBRATION_DRAWS = 2000
+
+
+def run(argv: list[str] | None) -> None:
+    flags = parse_arguments(argv)
+    if "replot" in flags:
+        _replot(flags)
+    elif "experiment" in flags:
+        _experiment(flags)
+    else:
+        _sweep(flags)
+
+
+def _sweep(flags: Flags) -> None:
+    resume = flags.pop("resume", False)
+    output, plot = _outputs(flags)
+    if resume and output is None:
+        raise UsageError("--resume needs the file to continue: give --output")
+    with as_usage_error():
+        workers = _backend(flags)
+        settings, file = sweep_request(flags)
+    with workers as backend:
+        if needs_gains(settings):
+            settings = _calibrated(settings, backend, file)
+        with as_usage_error():
+            start = starting_point(settings, output, resume)
+        with progress("sweep") as show:
+            result = run_sweep(start, backend, file, output, show)
+    print(report(result))
+    if plot:
+        _plot([result], [], plot)
+    else:
+        again = f"run with --replot {output}" if output else "add"
+        print(f"\nFor a plot, {again} --plot ser.png")
+
+
+def _calibrated(settings: Settings, backend: Backend, file: ChannelFile | None) -> Settings:
+    """Find each precoder's gain for a mean power of 1, on other random numbers than the sweep's."""
+    trial = dataclasses.replace(
+        settings,
+        scaling="vector",
+        snr_db=(max(settings.snr_db),),
+        channels=min(file.draws, settings.last_draw) if file else CALIBRATION_DRAWS,
+        seed=settings.seed ^ limits.MAX_SEED,
+    )
+    with progress("calibration") as show:
+        curves = run_sweep(Result.empty(trial), backend, file, show=show).curves
+    return dataclasses.replace(
+        settings, gains=tuple(math.sqrt(curve[0].mean_power or 1) for curve in curves)
+    )
+
+
+def _replot(flags: Flags) -> None:
+    paths = flags.pop("replot")
+    output, plot = _outputs(flags)
+    refuse_others(flags, "not with --replot, which does not simulate")
+    if output and len(paths) > 1:
+        raise UsageError("--output with --replot converts one result: give one file")
+    results = [storage.load(path) for path in paths]
+    print("\n\n".join(map(report, results)))
+    if output:
+        storage.save(results[0], output)
+    if plot:
+        _plot(results, [path.stem for path in paths], plot)
+
+
+def _experiment(flags: Flags) -> None:
+    from .experiments import run_experiments
+
+    name = flags.pop("experiment")
+    folder = flags.pop("output_dir", Path("results"))
+    options = take(flags, "quick", "resume", "seed")
+    with as_usage_error():
+        limits.check_seed(options.get("seed", 0))
+        workers = _backend(flags)
+    refuse_others(
+        flags, "not with --experiment, which has the paper's settings and writes to --output-dir"
+    )
+    with workers as backend:
+        run_experiments(EXPERIMENTS if name == "all" else [name], folder, backend, **options)
+
+
+def _backend(flags: Flags) -> AbstractContextManager[Backend]:
+    if "scheduler" in flags:
+        refuse_others(take(flags, "workers"), "not with --scheduler, whose cluster has the workers")
+        return dask_backend(flags.pop("scheduler"), tell)
+    workers = flags.pop("workers", min(usable_cores(), MAX_WORKERS))
+    return local_backend(limits.whole_number("workers", workers, 1, MAX_WORKERS))
+
+
+def _outputs(flags: Flags) -> tuple[Path | None, Path | None]:
+    output, plot = flags.pop("output", None), flags.pop("plot", None)
+    for path, suffixes in ((output, storage.SUFFIXES), (plot, PLOT_SUFFIXES)):
+        if path is not None:
+            with as_usage_error():
+                check_suffix(path, suffixes)
+            if "channel_file" in flags and path.resolve() == flags["channel_file"].resolve():
+                raise UsageError(f"{path} is the channel file: write the output elsewhere")
+            check_writable(path)
+    return output, plot
+
+
+def _plot(results: list[Result], names: list[str], path: Path) -> None:
+    from .plots import save_figure, ser_figure
+
+    save_figure(ser_figure(results, names), path)
+    tell(f"wrote {path}")

@@ -1,0 +1,142 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The link flowgraph, run for one unit of a sweep.
+
+    labels -> qam_mapper -> cop_precoder -> channel -> modulo_demodulator -> error counts
+                                 ^-- CSI --^
+
+The sources are shared, and each precoder has a branch of its own. The channel sends each vector
+once for every SNR, so a precoder runs once for all of them unless it is regularised.
+"""
+
+import itertools
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from .. import __version__
+from .._arrays import ComplexArray
+from ..blocks.base import Block, HierBlock, Port, log
+from ..blocks.cop_precoder import assemble
+from ..blocks.csi_stream import CsiSource
+from ..blocks.mimo_channel import NoisyCopies
+from ..blocks.modulo_demodulator import modulo_demodulator
+from ..blocks.qam_mapper import qam_mapper
+from ..channels.fading import Pair
+from ..precoders import make_precoder
+from ..qam import Qam
+from .probes import DrawSink, LabelSource, RecordingTransmitter
+from .results import Key
+from .settings import Settings
+from .statistics import DrawCounts
+
+BRANCH_BYTES = 200 << 20
+"""The memory that the branches of one flowgraph may take. Further ones run in the next."""
+
+
+class Unit(NamedTuple):
+    """A range of draws for some points. Its counts are the same wherever it runs."""
+
+    settings: Settings
+    draws: range
+    points: list[Key]
+    matrices: ComplexArray | None
+    """The draws from a channel file, so that a worker needs no access to it."""
+    version: str = __version__
+
+
+class UnitOutcome(NamedTuple):
+    counts: dict[Key, DrawCounts]
+    seconds_per_draw: float
+
+
+def run_unit(unit: Unit) -> UnitOutcome:
+    if unit.version != __version__:
+        raise ValueError(f"a worker has version {__version__}, but the app has {unit.version}")
+    log.setLevel(logging.CRITICAL)  # The app reports what check() raises.
+    started = time.perf_counter()
+    settings = unit.settings
+    branch_bytes = (24 << 20) + 160 * settings.users * settings.antennas
+    branches = _branches(unit)
+    counts: dict[Key, DrawCounts] = {}
+    while some := list(itertools.islice(branches, max(1, BRANCH_BYTES // branch_bytes))):
+        counts |= Link(unit, some).measure()
+    return UnitOutcome(counts, (time.perf_counter() - started) / len(unit.draws))
+
+
+def _branches(unit: Unit) -> Iterator[list[Key]]:
+    """Group the points that can share one run of a precoder."""
+    for index, keys in itertools.groupby(unit.points, lambda key: key[0]):
+        if make_precoder(unit.settings.precoders[index], Qam(unit.settings.qam)).needs_snr:
+            yield from ([key] for key in keys)
+        else:
+            yield list(keys)
+
+
+class Link(gr.top_block):
+    def __init__(self, unit: Unit, branches: Sequence[list[Key]]) -> None:
+        super().__init__("mu_mimo_cop")
+        settings = self._settings = unit.settings
+        self._draws = unit.draws
+        self._labels = LabelSource(settings, unit.draws)
+        self._mapper = qam_mapper(settings.users, settings.qam)
+        self._fading = CsiSource(
+            "fading", settings.users, settings.antennas, lambda: _channels(unit), 2
+        )
+        self._checked: list[Block | HierBlock] = [self._labels, self._mapper, self._fading]
+        self.connect(self._labels, self._mapper)
+        self._probes = [(keys, *self._add_branch(keys)) for keys in branches]
+
+    def measure(self) -> dict[Key, DrawCounts]:
+        self.run()
+        for block in self._checked:
+            block.check()
+        counts = {}
+        for keys, sender, sink in self._probes:
+            if sink.vectors != len(self._draws) * self._settings.coherence:
+                raise RuntimeError(f"the flowgraph ended early, after {sink.vectors} vectors")
+            shared = sender.draw_outages, sender.draw_hits, sender.draw_powers, sender.draw_bounds
+            for column, key in enumerate(keys):
+                counts[key] = DrawCounts(
+                    sink.errors[0, :, column], sink.errors[1, :, column], *shared
+                )
+        return counts
+
+    def _add_branch(self, keys: list[Key]) -> tuple[RecordingTransmitter, DrawSink]:
+        settings, draws, index = self._settings, self._draws, keys[0][0]
+        shape, coherence = (settings.users, settings.antennas), settings.coherence
+        snrs_db = [settings.snr_db[snr] for _, snr in keys]
+        method = make_precoder(settings.precoders[index], Qam(settings.qam))
+        gain = settings.gains[index] if settings.gains else None
+
+        sender = RecordingTransmitter(method, gain, snrs_db[0], len(draws), coherence)
+        precoder: Any = assemble(sender, shape, coherence, settings.scaling, "stream")
+        channel = NoisyCopies(*shape, snrs_db, coherence, settings.seed, draws.start)
+        gain_copies = blocks.repeat(gr.sizeof_float, len(keys))
+        gain_copies.set_min_output_buffer(0, Port(np.float32).buffer_items())
+        receiver = modulo_demodulator(
+            settings.users, settings.qam, method.tau, method.tau is not None
+        )
+        sink = DrawSink(settings, len(draws), len(keys))
+
+        self.connect(self._mapper, precoder, channel, receiver, (sink, 1))
+        self.connect((precoder, 1), gain_copies, (receiver, 1))
+        self.connect((self._fading, 0 if settings.fading.has_perfect_csi else 1), (precoder, 1))
+        self.connect(self._fading, (channel, 1))
+        self.connect(self._labels, sink)
+        self._checked += [precoder, channel, receiver, sink]
+        return sender, sink
+
+
+def _channels(unit: Unit) -> Iterator[Pair]:
+    settings, first = unit.settings, unit.draws.start
+    if unit.matrices is not None:
+        pairs = zip(unit.matrices, unit.matrices, strict=True)
+        return settings.fading.with_csi_error(pairs, settings.seed, first)
+    draws = settings.fading.independent_draws(
+        settings.users, settings.antennas, settings.seed, first
+    )
+    return itertools.islice(draws, len(unit.draws))

@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Figures for print: each curve has its own marker and dashes, so that it reads in grey."""
+
+import io
+import math
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..qam import Qam, awgn_ser, awgn_snr_db
+from .files import write_atomically
+from .report import conditions
+from .results import Result
+from .statistics import Point
+
+_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#aa4499", "#997700", "#666666")
+_MARKERS = ("o", "s", "^", "D", "P", "X", "*", "<", ">", "h", "p")
+_DASHES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)), (0, (7, 2)))
+_BOUND = {"marker": r"$\downarrow$", "markersize": 8}
+SER_LABEL = "Symbol error rate, with 95% interval"
+
+
+def style(index: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "markersize": 5,
+        "markerfacecolor": "white",
+        "linewidth": 1.2,
+    }
+
+
+def new_figure(panels: int = 1, width: float = 7.2, **shared: Any) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(width, 4.4), layout="constrained")
+    axes = list(figure.subplots(1, panels, squeeze=False, **shared)[0])
+    for each in axes:
+        each.grid(which="major", color="0.82", linewidth=0.6)
+        each.grid(which="minor", color="0.93", linewidth=0.4)
+    return figure, axes
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    image = io.BytesIO()
+    # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)
+    write_atomically(path, image.getvalue())
+
+
+def draw_points(axes: Any, x: Sequence[float], points: Sequence[Point], index: int) -> Any:
+    """Draw SERs with their intervals, and an arrow under the bound where there were no errors."""
+    look = style(index)
+    order = np.argsort(x)
+    at, (ser, low, high) = np.array(x)[order], np.array([point.ser for point in points])[order].T
+    seen, bounded = ser > 0, (ser == 0) & (np.array([point.draws for point in points])[order] > 0)
+    axes.set_yscale("log")
+    axes.vlines(at[seen], low[seen], high[seen], color=look["color"], linewidth=0.7)
+    axes.plot(at[bounded], high[bounded], color=look["color"], linestyle="none", **_BOUND)
+    return axes.plot(at[seen], ser[seen], **look)[0]
+
+
+def ser_figure(results: Sequence[Result], names: Sequence[str] = ()) -> Figure:
+    """Overlay results. What they share is the title, and what differs goes into the legend."""
+    figure, (axes,) = new_figure()
+    phrases = [conditions(result.settings) for result in results]
+    shared = [phrase for phrase in phrases[0] if all(phrase in others for others in phrases)]
+    curves = [
+        (", ".join([precoder, *(each for each in own if each not in shared)]), curve, number)
+        for number, (result, own) in enumerate(zip(results, phrases, strict=True))
+        for precoder, curve in zip(result.settings.precoders, result.curves, strict=True)
+    ]
+    labels = [label for label, _, _ in curves]
+    legend = [
+        (
+            draw_points(axes, [point.snr_db for point in curve], curve, index),
+            f"{label} ({names[number]})" if names and labels.count(label) > 1 else label,
+        )
+        for index, (label, curve, number) in enumerate(curves)
+    ]
+
+    points = [point for _, curve, _ in curves for point in curve]
+    orders = sorted({result.settings.qam for result in results})
+    legend += _draw_awgn(axes, orders, [point.snr_db for point in points])
+    if any(point.draws and not point.errors for point in points):
+        legend.append(
+            (Line2D([], [], color="0.3", linestyle="none", **_BOUND), "no errors: upper bound")
+        )
+    lowest = min(point.ser.value or point.ser.high for point in points)
+    axes.set_ylim(10 ** math.floor(math.log10(min(lowest, 0.05))), 1)
+    axes.set_xlabel("$E_s/N_0$ (dB)")
+    axes.set_ylabel(SER_LABEL)
+    axes.set_title(", ".join(shared), fontsize=10, parse_math=False)
+    add_legend(axes, legend, loc="upper left", bbox_to_anchor=(1.01, 1))
+    return figure
+
+
+def add_legend(axes: Any, entries: Sequence[tuple[Any, str]], **placement: Any) -> None:
+    """Labels are shown as typed: Matplotlib would parse dollars, and drop leading underscores."""
+    handles = [handle for handle, _ in entries]
+    legend = axes.legend(handles, ["-"] * len(handles), fontsize=8, handlelength=3.5, **placement)
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=textwrap.fill(label, 36), parse_math=False)
+
+
+def _draw_awgn(axes: Any, orders: Sequence[int], snrs_db: Sequence[float]) -> list[tuple[Any, str]]:
+    start = min(*snrs_db, awgn_snr_db(Qam(orders[0]), 0.1))
+    grid = np.linspace(start, max(*snrs_db, awgn_snr_db(Qam(orders[-1]), 1e-4)), 600)
+    entries = []
+    for index, order in enumerate(orders):
+        ser = [max(awgn_ser(Qam(order), snr_db), 1e-30) for snr_db in grid]
+        (line,) = axes.plot(grid, ser, color="0.4", linestyle=(0, (1, 1 + index)), linewidth=1.5)
+        entries.append((line, f"AWGN, {order}QAM" if len(orders) > 1 else "AWGN"))
+    return entries

@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A result as text."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+
+from ..channels.fading import Fading
+from ..qam import Qam, awgn_ser, awgn_snr_db
+from .results import Result
+from .settings import TARGET_SER, Settings
+from .statistics import Estimate, Point, snr_at
+
+POWER_TOLERANCE_DB = 0.25
+
+
+def conditions(settings: Settings) -> list[str]:
+    """The size, order, channel and scaling, each as a short phrase."""
+    changed = [
+        f"{name} {value}"
+        for name, value in dataclasses.asdict(settings.fading).items()
+        if value != getattr(Fading(), name)
+    ]
+    model = "Rician" if settings.fading.rician_k else "Rayleigh"
+    channel = str(settings.channel_file["name"]) if settings.channel_file else model
+    scaling = (
+        "fixed gain" if settings.scaling == "fixed" else f"power scaled per {settings.scaling}"
+    )
+    size = f"{settings.users} x {settings.antennas}"
+    return [size, f"{settings.qam}QAM", ", ".join([channel, *changed]), scaling]
+
+
+def report(result: Result) -> str:
+    settings, qam = result.settings, Qam(result.settings.qam)
+    awgn_db = awgn_snr_db(qam, TARGET_SER)
+    rates = [
+        [f"{snr_db:g}", _small(awgn_ser(qam, snr_db)), *map(_rate, points)]
+        for snr_db, *points in zip(settings.snr_db, *result.curves, strict=True)
+    ]
+    summary = [["AWGN", f"{awgn_db:.2f}", "exact", "0.00", "0.00", "", ""]]
+    for precoder, curve in zip(settings.precoders, result.curves, strict=True):
+        crossing = snr_at(curve, TARGET_SER)
+        fullest = max(curve, key=lambda point: (point.draws, point.snr_db))
+        summary.append(
+            [
+                precoder,
+                _missed(curve) if math.isnan(crossing.value) else f"{crossing.value:.2f}",
+                "" if math.isnan(crossing.value) else interval_text(crossing),
+                "" if math.isnan(crossing.value) else f"{crossing.value - awgn_db:.2f}",
+                _decibels(fullest.mean_power),
+                _decibels(fullest.power_bound),
+                str(fullest.draws),
+            ]
+        )
+    heading = ["precoder", "Es/N0", "95% interval", "from AWGN", "mean power", "bound", "channels"]
+    return "\n".join(
+        [
+            f"{', '.join(conditions(settings))}; {settings.coherence} vectors a channel, seed "
+            f"{settings.seed}",
+            "",
+            "SER, with half the width of its 95% interval",
+            *aligned([["Es/N0 dB", "AWGN", *settings.precoders], *rates]),
+            "",
+            "Es/N0 at SER 1e-2, and transmit power before scaling, in dB",
+            *aligned([heading, *summary]),
+            *(f"note: {note}" for note in _notes(result)),
+        ]
+    )
+
+
+def interval_text(estimate: Estimate, digits: int = 2) -> str:
+    return " to ".join("?" if math.isnan(end) else f"{end:.{digits}f}" for end in estimate[1:])
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _rate(point: Point) -> str:
+    if not point.draws:
+        return "-"
+    if not point.errors:
+        return f"< {point.ser.high:.1e}"
+    spread = f"+-{point.precision:.0%}" if point.precision < 1 else f"(< {point.ser.high:.1e})"
+    return f"{point.ser.value:.2e} {spread}"
+
+
+def _small(ser: float) -> str:
+    return f"{ser:.2e}" if ser >= 1e-15 else "< 1e-15"
+
+
+def _decibels(power: float | None) -> str:
+    return f"{10 * math.log10(power):.2f}" if power and power > 0 else ""
+
+
+def _missed(curve: Sequence[Point]) -> str:
+    """Where the crossing must lie, when the points do not give it."""
+    above = [point.snr_db for point in curve if point.ser.value > TARGET_SER]
+    below = [point.snr_db for point in curve if point.draws and point.ser.value <= TARGET_SER]
+    if above and below and max(above) < min(below):
+        return f"{max(above):g} to {min(below):g}"
+    if below:
+        return f"below {min(below):g}"
+    return f"above {max(above):g}" if above else "-"
+
+
+def _notes(result: Result) -> Iterator[str]:
+    settings = result.settings
+    if result.unfinished:
+        yield f"the sweep is unfinished, at {result.draws} channels"
+    elif settings.channels is None:
+        capped = sum(point.precision > settings.precision for _, point in result.points())
+        if capped:
+            yield (
+                f"{capped} points stopped at --max-channels {settings.max_channels}, short of "
+                f"--precision {settings.precision:g}"
+            )
+    for index, (precoder, curve) in enumerate(zip(settings.precoders, result.curves, strict=True)):
+        if outages := max(point.outages for point in curve):
+            yield f"{precoder}: {outages} singular channels were outages, and count as errors"
+        if hits := max(point.node_limit_hits for point in curve):
+            yield f"{precoder}: {hits} vectors hit the node limit, so its search was not exact"
+        if settings.gains:
+            power = max(point.mean_power or 0 for point in curve) / settings.gains[index] ** 2
+            yield (
+                f"{precoder}: the fixed gain {settings.gains[index]:.6g} gave a mean power of "
+                f"{power:.3f}"
+                + (
+                    ", not 1: its Es/N0 is off by that factor"
+                    if power and abs(10 * math.log10(power)) > POWER_TOLERANCE_DB
+                    else ""
+                )
+            )

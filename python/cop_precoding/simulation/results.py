@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The state of a sweep: its settings, and the counts so far."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from .. import __version__
+from .settings import Settings
+from .statistics import DrawCounts, Point
+
+CHECK_EVERY = 100
+"""A point's precision is judged at multiples of this many draws, however the work is divided."""
+
+Key = tuple[int, int]
+"""The index of a precoder and of an SNR."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """Immutable, so that an interruption at any moment leaves a consistent one to save."""
+
+    settings: Settings
+    curves: tuple[tuple[Point, ...], ...]
+    version: str = __version__
+
+    @classmethod
+    def empty(cls, settings: Settings) -> "Result":
+        return cls(settings, (tuple(map(Point, settings.snr_db)),) * len(settings.precoders))
+
+    def points(self) -> Iterator[tuple[Key, Point]]:
+        for precoder, curve in enumerate(self.curves):
+            for snr, point in enumerate(curve):
+                yield (precoder, snr), point
+
+    def curve(self, precoder: str) -> tuple[Point, ...]:
+        return self.curves[self.settings.precoders.index(precoder)]
+
+    @property
+    def unfinished(self) -> list[Key]:
+        return [key for key, point in self.points() if not point.finished]
+
+    @property
+    def draws(self) -> int:
+        """How many draws are counted in each unfinished point."""
+        return max(point.draws for _, point in self.points())
+
+    def plus(self, counts: Mapping[Key, DrawCounts]) -> "Result":
+        """Add the draws that come next. A point ignores those past its own end."""
+        curves = [list(curve) for curve in self.curves]
+        for (precoder, snr), draws in counts.items():
+            curves[precoder][snr] = self._advanced(curves[precoder][snr], draws)
+        return dataclasses.replace(self, curves=tuple(map(tuple, curves)))
+
+    def _advanced(self, point: Point, counts: DrawCounts) -> Point:
+        settings, used = self.settings, 0
+        adaptive = settings.channels is None
+        while not point.finished and used < len(counts.errors):
+            step = CHECK_EVERY - point.draws % CHECK_EVERY if adaptive else len(counts.errors)
+            point = point.plus(counts.between(used, used + step), settings.symbols_per_draw)
+            used += step
+            checked = adaptive and point.draws % CHECK_EVERY == 0
+            if point.draws >= settings.last_draw or (
+                checked and point.precision <= settings.precision
+            ):
+                point = dataclasses.replace(point, finished=True)
+        return point

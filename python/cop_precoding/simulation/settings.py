@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Everything that determines the counts of a sweep."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import limits
+from ..channels.fading import Fading
+from ..precoders import make_precoder
+from ..qam import Qam
+
+MAX_PRECODERS = 32
+MAX_DRAWS = 10**9
+MAX_COHERENCE = 10**6
+TARGET_SER = 1e-2
+
+
+@dataclass(frozen=True)
+class Settings:
+    users: int
+    antennas: int
+    qam: int
+    precoders: tuple[str, ...]
+    snr_db: tuple[float, ...]
+    channels: int | None = None
+    """The exact number of draws, or None to run each point to `precision` or `max_channels`."""
+    precision: float = 0.1
+    """Half the width of the 95% interval, over the SER."""
+    max_channels: int = 20_000
+    coherence: int = 100
+    seed: int = 0
+    scaling: str = "vector"
+    gains: tuple[float, ...] | None = None
+    """For fixed scaling, one for each precoder."""
+    fading: Fading = field(default_factory=Fading)
+    channel_file: dict[str, Any] | None = None
+    """Its name, the flags it was read with, and the SHA-256 of its matrices."""
+
+    @property
+    def last_draw(self) -> int:
+        return self.max_channels if self.channels is None else self.channels
+
+    @property
+    def symbols_per_draw(self) -> int:
+        return self.users * self.coherence
+
+    def check(self) -> None:
+        """Raise ValueError unless the sweep can run. A stored result is read without this."""
+        limits.check_size(self.users, self.antennas)
+        limits.whole_number("coherence", self.coherence, 1, MAX_COHERENCE)
+        limits.whole_number("max-channels", self.max_channels, 1, MAX_DRAWS)
+        limits.whole_number("channels", self.last_draw, 1, MAX_DRAWS)
+        limits.real_number("precision", self.precision, 1e-4, 1)
+        limits.check_seed(self.seed)
+        if len(self.precoders) > MAX_PRECODERS:
+            raise ValueError(
+                f"{len(self.precoders)} precoders are too many: give up to {MAX_PRECODERS}"
+            )
+        for spec in self.precoders:
+            make_precoder(spec, Qam(self.qam)).check_size(self.users, self.antennas)
+        if self.gains is not None and len(self.gains) != len(self.precoders):
+            raise ValueError(
+                f"there are {len(self.gains)} gains for {len(self.precoders)} precoders: give one "
+                "each"
+            )
+        for gain in self.gains or [None]:
+            limits.check_scaling(self.scaling, gain, self.antennas, self.coherence)
+        if self.channel_file and self.fading != Fading(csi_error=self.fading.csi_error):
+            raise ValueError(
+                "a channel file replaces the fading model: only --csi-error applies to it"
+            )
+
+    def as_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Settings":
+        values: dict[str, Any] = {
+            key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()
+        }
+        values["fading"] = Fading(**stored["fading"])
+        return cls(**values)
+
+    def differences(self, other: "Settings") -> list[str]:
+        """Name what differs. A channel file may be moved or converted, if its matrices stay."""
+
+        def essentials(settings: Settings) -> dict[str, Any]:
+            values = settings.as_dict()
+            file = values.pop("channel_file") or {}
+            fading = values.pop("fading")
+            return {
+                **values,
+                **fading,
+                **{f"channel {key}": file.get(key) for key in ("sha256", "scale")},
+            }
+
+        mine, theirs = essentials(self), essentials(other)
+        return [f"{key} {mine[key]}, not {theirs[key]}" for key in mine if mine[key] != theirs[key]]
