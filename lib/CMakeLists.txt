@@ -3,10 +3,15 @@ add_library(gnuradio-cop_precoding STATIC
     cop_layout.cc
     cop_search.cc
     grouped_search.cc
+    kbest_encoder.cc
     link.cc
     product.cc
     qam.cc
+    reduction.cc
+    rounding_encoder.cc
     simd.cc
+    sparse_search.cc
+    vector_search.cc
 )
 target_include_directories(gnuradio-cop_precoding PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
 target_link_libraries(gnuradio-cop_precoding PRIVATE hwy::hwy Eigen3::Eigen)

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "eigen_copy.h"
 #include <gnuradio/cop_precoding/qam.h>
-
-#include <Eigen/Core>
 
 namespace gr::cop_precoding
 {
@@ -15,12 +14,7 @@ namespace gr::cop_precoding
 class Columns
 {
 public:
-    explicit Columns(MatrixView<cdouble> w) : matrix(w.rows, w.cols)
-    {
-        for (size_t user = 0; user < w.cols; ++user)
-            for (size_t antenna = 0; antenna < w.rows; ++antenna)
-                matrix(antenna, user) = w(antenna, user);
-    }
+    explicit Columns(MatrixView<cdouble> w) : matrix(copy_of(w)) {}
 
     size_t users() const { return matrix.cols(); }
     size_t antennas() const { return matrix.rows(); }

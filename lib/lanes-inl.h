@@ -28,6 +28,13 @@ using Mask = hn::Mask<hn::ScalableTag<float>>;
 constexpr size_t lanes = hn::MaxLanes(df);
 constexpr float infinity = std::numeric_limits<float>::infinity();
 
+/// Wraps into [-tau/2, tau/2].
+HWY_INLINE Floats fold(Floats values, float tau)
+{
+    return hn::NegMulAdd(hn::Round(hn::Mul(values, hn::Set(df, 1 / tau))), hn::Set(df, tau),
+                         values);
+}
+
 /// Stores the first `count` lanes, or all of them, as complex numbers.
 HWY_INLINE void store_complex(Floats re, Floats im, size_t count, cfloat* out)
 {

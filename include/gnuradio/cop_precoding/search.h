@@ -50,4 +50,14 @@ struct LevelTable {
 std::unique_ptr<Search> make_cop_search(MatrixView<cdouble> w, SearchSettings settings,
                                         const LevelTable& table);
 
+/// COP in complex form, equations (7) and (8): two unknowns for each constellation point in use.
+std::unique_ptr<Search> make_complex_cop_search(MatrixView<cdouble> w, SearchSettings settings);
+
+/// Full vector perturbation, equation (5): each of the 2N real parts of b is -1, 0 or 1.
+std::unique_ptr<Search> make_vector_search(MatrixView<cdouble> w, SearchSettings settings);
+
+/// The same alphabet on at most `degree` users, from 1 to 4. `gram` is W^H W.
+std::unique_ptr<Search> make_sparse_search(MatrixView<cdouble> w, SearchSettings settings,
+                                           MatrixView<cdouble> gram, size_t degree);
+
 } // namespace gr::cop_precoding

@@ -70,6 +70,7 @@ auto without_gil(Work work)
     return work();
 }
 
+void bind_lattice(py::module_& module);
 void bind_link(py::module_& module);
 void bind_searches(py::module_& module);
 

@@ -34,23 +34,37 @@ auto precode(const Search& search, const Dense<uint8_t>& levels)
     return std::tuple(out, nodes, hits);
 }
 
-/// Binds a factory as (w, levels an axis, tau, node limit, its own arguments).
-template <typename... Extra>
-auto factory(std::unique_ptr<Search> (*make)(MatrixView<cdouble>, SearchSettings, Extra...))
+SearchSettings settings_of(int levels, double tau, int64_t node_limit)
 {
-    return [make](Strided<cdouble> w, int levels, double tau, int64_t node_limit, Extra... extra) {
-        require(tau > 0 && tau < 1e6, "tau is out of range");
-        require(node_limit > 0, "the node limit must be positive");
-        const SearchSettings settings{QamAxis(levels), tau, node_limit};
-        const auto view = view_of(w);
-        return without_gil([&] { return make(view, settings, extra...); });
-    };
+    require(tau > 0 && tau < 1e6, "tau is out of range");
+    require(node_limit > 0, "the node limit must be positive");
+    return {QamAxis(levels), tau, node_limit};
 }
 
-std::unique_ptr<Search> cop_search(MatrixView<cdouble> w, SearchSettings settings,
-                                   std::vector<int> groups, std::vector<int> weights)
+/// Binds a factory as (w, levels an axis, tau, node limit).
+template <auto make>
+auto plain_search(Strided<cdouble> w, int levels, double tau, int64_t nodes)
 {
-    return make_cop_search(w, settings, {std::move(groups), std::move(weights)});
+    const auto view = view_of(w);
+    return without_gil([&] { return make(view, settings_of(levels, tau, nodes)); });
+}
+
+auto cop_search(Strided<cdouble> w, int levels, double tau, int64_t nodes, std::vector<int> groups,
+                std::vector<int> weights)
+{
+    const auto view = view_of(w);
+    const LevelTable table{std::move(groups), std::move(weights)};
+    return without_gil(
+        [&] { return make_cop_search(view, settings_of(levels, tau, nodes), table); });
+}
+
+auto sparse_search(Strided<cdouble> w, int levels, double tau, int64_t nodes, Strided<cdouble> gram,
+                   size_t degree)
+{
+    const auto view = view_of(w), gram_view = view_of(gram);
+    return without_gil([&] {
+        return make_sparse_search(view, settings_of(levels, tau, nodes), gram_view, degree);
+    });
 }
 
 } // namespace
@@ -58,7 +72,10 @@ std::unique_ptr<Search> cop_search(MatrixView<cdouble> w, SearchSettings setting
 void bind_searches(py::module_& module)
 {
     py::class_<Search>(module, "Search").def("precode", precode);
-    module.def("cop_search", factory(cop_search));
+    module.def("cop_search", cop_search);
+    module.def("complex_cop_search", plain_search<make_complex_cop_search>);
+    module.def("vector_search", plain_search<make_vector_search>);
+    module.def("sparse_search", sparse_search);
 }
 
 } // namespace gr::cop_precoding

@@ -4,14 +4,24 @@
 from ..qam import Qam
 from .base import Precoder
 from .cop import Cop
+from .cop_complex import ComplexCop
+from .dkvp import SparsePerturbation
+from .kbest import KBest
 from .rzf import RegularisedZeroForcing
 from .spec import option_names, parse_spec
+from .thp import TomlinsonHarashima
+from .vp import VectorPerturbation
 from .zf import ZeroForcing
 
 _METHODS: list[type[Precoder]] = [
     ZeroForcing,
     RegularisedZeroForcing,
     Cop,
+    ComplexCop,
+    VectorPerturbation,
+    SparsePerturbation,
+    TomlinsonHarashima,
+    KBest,
 ]
 REGISTRY = {method.name: method for method in _METHODS}
 

@@ -10,14 +10,15 @@ from ..qam import Qam
 from .base import Kernel
 from .perturbation import Perturbation
 
-DEFAULT_NODE_LIMIT = 10**8
-"""More than the whole tree of 16 unknowns, (3^17 - 3) / 2 nodes, so J <= 16 never reaches it."""
 MAX_UNKNOWNS = 32
 """Past this many unknowns in {-1, 0, 1}, an exact search takes seconds for a vector."""
 
 
 class ExactSearch(Perturbation):
     """x = W (s + tau b), for the best b of a set. At the node limit it takes the best so far."""
+
+    _default_node_limit = 10**8
+    """More than the whole tree of 16 unknowns, (3^17 - 3) / 2 nodes, so J <= 16 never hits it."""
 
     def __init__(self, qam: Qam, nodes: int | None = None, **shared: Any) -> None:
         super().__init__(qam, **shared)
@@ -28,12 +29,14 @@ class ExactSearch(Perturbation):
         if self._node_limit is None and (reason := self._too_much(users)):
             raise ValueError(
                 f"{self.name} cannot finish for {users} users: {reason}. Use "
-                f"cop:j={min(self.qam.levels, 16)}, which works at any size, or accept the best "
-                "point within a node limit by adding the option nodes=100000"
+                f"cop:j={min(self.qam.levels, 16)} or kbest, which work at any size, or accept the "
+                "best point within a node limit by adding the option nodes=100000"
             )
 
     def _build(self, w: Matrix) -> Kernel:
-        search = self._search(w, self.qam.levels, self.tau, self._node_limit or DEFAULT_NODE_LIMIT)
+        search = self._search(
+            w, self.qam.levels, self.tau, self._node_limit or self._default_node_limit
+        )
         return lambda _, levels: search.precode(levels)
 
     @abstractmethod

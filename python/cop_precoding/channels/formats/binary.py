@@ -87,10 +87,11 @@ def read_raw(path: Path) -> list[Variable]:
 
 def _header(file: IO[bytes]) -> Header:
     major, _ = np.lib.format.read_magic(file)
-    read = (
-        np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-    )
-    header: Header = read(file)
+    header: Header
+    if major == 1:
+        header = np.lib.format.read_array_header_1_0(file)
+    else:
+        header = np.lib.format.read_array_header_2_0(file)
     if min(header[0], default=0) < 0:
         raise ChannelFileError(f"it is damaged: its header gives the shape {shape_text(header[0])}")
     return header

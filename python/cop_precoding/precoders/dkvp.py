@@ -1,0 +1,37 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Degree-K vector perturbation."""
+
+import math
+from typing import Any
+
+from .. import _kernel, limits
+from .._arrays import Matrix
+from ..qam import Qam
+from .exact import ExactSearch
+
+MAX_CANDIDATES = 10**9
+
+
+class SparsePerturbation(ExactSearch):
+    """The best perturbation of at most K users, each axis by -tau, 0 or tau."""
+
+    name = "dkvp"
+    summary = "vector perturbation of at most k users, 1 to 4"
+    _default_node_limit = 10 * MAX_CANDIDATES
+
+    def __init__(self, qam: Qam, k: int = 2, **shared: Any) -> None:
+        super().__init__(qam, **shared)
+        self._degree = limits.whole_number("k", k, 1, 4)
+
+    def _too_much(self, users: int) -> str | None:
+        # The last user of a set has a closed form, so only the others multiply the work.
+        candidates = math.comb(users, self._degree) * 8 ** (self._degree - 1)
+        if candidates <= MAX_CANDIDATES:
+            return None
+        return (
+            f"k={self._degree} has {candidates:.0e} candidates a vector, and the limit is "
+            f"{MAX_CANDIDATES:.0e}"
+        )
+
+    def _search(self, w: Matrix, levels: int, tau: float, nodes: int) -> _kernel.Search:
+        return _kernel.sparse_search(w, levels, tau, nodes, w.conj().T @ w, self._degree)
