@@ -2,6 +2,7 @@ add_library(gnuradio-cop_precoding STATIC
     box_search.cc
     cop_layout.cc
     cop_search.cc
+    gaussian.cc
     grouped_search.cc
     kbest_encoder.cc
     link.cc

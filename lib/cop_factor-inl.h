@@ -69,6 +69,8 @@ struct LaneProblems {
 
     /// Cholesky factorisation that takes the shortest remaining column first. Lanes differ in
     /// their order, so nothing is swapped: masks pick each lane's pivot.
+    /// `size`, at least the number of groups, lets the compiler unroll that.
+    template <size_t size>
     void factorise(const CopLayout& layout, float tau)
     {
         const size_t groups = layout.groups;
@@ -83,9 +85,12 @@ struct LaneProblems {
                 pivot = hn::IfThenElse(shorter, hn::Set(df, float(j)), pivot);
             }
             order[k].store(pivot);
+            Mask is_pivot[size];
+            for (size_t j = 0; j < size; ++j)
+                is_pivot[j] = hn::Eq(pivot, hn::Set(df, float(j)));
 
             // Cancellation leaves a pivot this small without a correct digit.
-            const Floats noise = hn::Mul(hn::Set(df, 4e-6f), pick(squared_norm, pivot, groups));
+            const Floats noise = hn::Mul(hn::Set(df, 4e-6f), pick(squared_norm, is_pivot));
             const Mask lost = hn::Le(shortest, noise);
             margin.store(hn::IfThenElse(lost, hn::Set(df, infinity), margin.load()));
             const Floats scale =
@@ -93,8 +98,8 @@ struct LaneProblems {
 
             Floats above[max_simd_groups];
             for (size_t i = 0; i < k; ++i)
-                above[i] = pick(r[i], pivot, groups);
-            Floats z_k = pick(correlation, pivot, groups);
+                above[i] = pick(r[i], is_pivot);
+            Floats z_k = pick(correlation, is_pivot);
             for (size_t i = 0; i < k; ++i)
                 z_k = hn::NegMulAdd(above[i], z[i].load(), z_k);
             z_k = hn::Mul(z_k, scale);
@@ -102,13 +107,13 @@ struct LaneProblems {
             offset.store(hn::NegMulAdd(z_k, z_k, offset.load()));
 
             for (size_t j = 0; j < groups; ++j) {
-                Floats entry = pick(gram[j], pivot, groups);
+                Floats entry = pick(gram[j], is_pivot);
                 for (size_t i = 0; i < k; ++i)
                     entry = hn::NegMulAdd(above[i], r[i][j].load(), entry);
                 entry = hn::Mul(entry, scale);
                 r[k][j].store(entry);
                 remaining[j].store(
-                    hn::IfThenElse(hn::Eq(pivot, hn::Set(df, float(j))), hn::Set(df, infinity),
+                    hn::IfThenElse(is_pivot[j], hn::Set(df, infinity),
                                    hn::NegMulAdd(entry, entry, remaining[j].load())));
             }
         }
@@ -125,11 +130,12 @@ struct LaneProblems {
     PerLane margin; ///< Rounding may have swapped two metrics that are closer than this.
 
 private:
-    static HWY_INLINE Floats pick(const PerLane* row, Floats index, size_t count)
+    template <size_t size>
+    static HWY_INLINE Floats pick(const PerLane* row, const Mask (&chosen)[size])
     {
         Floats picked = row[0].load();
-        for (size_t j = 1; j < count; ++j)
-            picked = hn::IfThenElse(hn::Eq(index, hn::Set(df, float(j))), row[j].load(), picked);
+        for (size_t j = 1; j < size; ++j)
+            picked = hn::IfThenElse(chosen[j], row[j].load(), picked);
         return picked;
     }
 

@@ -12,30 +12,28 @@
 #define HWY_TARGET_INCLUDE "cop_search.cc"
 #include <hwy/foreach_target.h>
 
-#include "cop_sums-inl.h"
+#include "cop_pair_sums-inl.h"
+#include "cop_part_sums-inl.h"
 #include "cop_tree-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE
 {
 
-/// `depth` is the height of a tile of W, in SIMD vectors.
-template <size_t depth>
+template <typename Sums>
 class CopSearch final : public Search
 {
 public:
     CopSearch(MatrixView<cdouble> w, SearchSettings settings, const LevelTable& table)
         : Search(w, settings), d_layout(settings.axis, table), d_exact(w, settings, table),
           d_norm(d_exact.columns.matrix.norm()), d_tiles(w, depth * lanes, 1 / d_norm),
-          d_length(2 * d_tiles.count * d_tiles.height), d_stride(d_length + lanes)
+          d_length(2 * d_tiles.count * d_tiles.height), d_stride(d_length + (2 * depth + 1) * lanes)
     {
     }
 
     void precode(const uint8_t* levels, size_t count, cfloat* out, SearchCost* costs) const override
     {
         static thread_local Workspace space;
-        space.terms.resize(batch * 2 * users);
-        space.ends.resize(batch * d_layout.bins.size());
         space.slots.resize(batch * d_layout.slots * d_stride);
         space.problems.resize(1);
 
@@ -51,12 +49,12 @@ public:
     }
 
 private:
+    static constexpr size_t depth = Sums::depth;
     /// The vectors that share a tile of W while it is in cache.
-    static constexpr size_t batch = 16;
+    static constexpr size_t batch = 32;
 
     struct Workspace {
-        Buffer<Term> terms;
-        Buffer<uint32_t> ends;
+        Sums sums[batch];
         Buffer<float> slots;
         Buffer<LaneProblems> problems;
     };
@@ -68,15 +66,12 @@ private:
 
     void sum_columns(const uint8_t* levels, size_t count, Workspace& space) const
     {
-        const size_t parts = 2 * users, bins = d_layout.bins.size();
         for (size_t v = 0; v < count; ++v)
-            sort_terms(d_layout, d_tiles, levels + v * parts, &space.terms[v * parts],
-                       &space.ends[v * bins]);
+            space.sums[v].sort(d_layout, levels + v * 2 * users, users, d_stride);
         for (size_t t = 0; t < d_tiles.count; ++t)
             for (size_t v = 0; v < count; ++v)
-                sum_tile<depth>(d_layout, d_tiles.tile(t), &space.terms[v * parts],
-                                &space.ends[v * bins], slots_of(v, space) + t * 2 * d_tiles.height,
-                                d_stride);
+                space.sums[v].sum(d_layout, d_tiles.tile(t),
+                                  slots_of(v, space) + t * 2 * d_tiles.height, d_stride);
     }
 
     /// Finishes up to one vector for each lane.
@@ -92,7 +87,10 @@ private:
                 merge_bins(d_layout, own, d_stride, d_length);
             problems.set_gram(v, own, d_layout.columns, d_stride, d_length);
         }
-        problems.factorise(d_layout, tau);
+        if (groups <= 8)
+            problems.factorise<8>(d_layout, tau);
+        else
+            problems.factorise<max_simd_groups>(d_layout, tau);
 
         for (size_t v = 0; v < count; ++v, out += antennas) {
             TreeSearch search(problems, v, tau);
@@ -137,9 +135,12 @@ private:
 
 Search* new_cop_search(MatrixView<cdouble> w, SearchSettings settings, const LevelTable& table)
 {
-    if (w.rows <= 2 * lanes)
-        return new CopSearch<1>(w, settings, table);
-    return new CopSearch<4>(w, settings, table);
+    constexpr size_t depth = lanes >= 16 ? 2 : 4;
+    if (w.rows <= lanes)
+        return new CopSearch<PartSums<1>>(w, settings, table);
+    if (w.cols < size_t(settings.axis.levels * settings.axis.levels))
+        return new CopSearch<PartSums<depth>>(w, settings, table);
+    return new CopSearch<PairSums<depth>>(w, settings, table);
 }
 
 } // namespace gr::cop_precoding::HWY_NAMESPACE

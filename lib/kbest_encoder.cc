@@ -106,18 +106,29 @@ private:
         return {hn::GetLane(hn::MinOfLanes(df, lowest)), hn::GetLane(hn::MaxOfLanes(df, highest))};
     }
 
-    /// Bisects for a score that exactly `paths` children stay under, or more if they tie.
+    /// Finds a score that exactly `paths` children stay under, or more if they tie. Each round
+    /// tries three scores at once, because it waits on their latency and not on their number.
     float threshold(float low, float high) const
     {
-        for (float middle; middle = low + (high - low) / 2, low < middle && middle < high;) {
-            size_t under = 0;
-            for (size_t at = 0; at < child_count(); at += lanes)
-                under +=
-                    hn::CountTrue(df, hn::Le(hn::Load(df, &d_children[at]), hn::Set(df, middle)));
-            if (under == d_paths)
-                return middle;
-            low = under < d_paths ? middle : low;
-            high = under < d_paths ? high : middle;
+        constexpr size_t probes = 3, max_rounds = 12;
+        for (size_t round = 0; round < max_rounds; ++round) {
+            const float step = (high - low) / (probes + 1);
+            const float scores[] = {low, low + step, low + 2 * step, low + 3 * step, high};
+            size_t under[probes] = {};
+            for (size_t at = 0; at < child_count(); at += lanes) {
+                const Floats children = hn::Load(df, &d_children[at]);
+                for (size_t i = 0; i < probes; ++i)
+                    under[i] += hn::CountTrue(df, hn::Le(children, hn::Set(df, scores[i + 1])));
+            }
+            size_t too_low = 0, exact = 0;
+            for (const size_t count : under) {
+                too_low += count < d_paths;
+                exact += count == d_paths;
+            }
+            low = scores[too_low];
+            high = scores[too_low + 1];
+            if (exact)
+                break;
         }
         return high;
     }

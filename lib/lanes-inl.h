@@ -11,6 +11,7 @@
 #include <hwy/highway.h>
 
 #include <algorithm>
+#include <array>
 #include <limits>
 
 HWY_BEFORE_NAMESPACE();
@@ -45,14 +46,36 @@ HWY_INLINE void store_complex(Floats re, Floats im, size_t count, cfloat* out)
     std::copy_n(whole, count, out);
 }
 
+#if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
+/// For each mask, the indices of its lanes.
+alignas(64) inline constexpr auto chosen_first = [] {
+    std::array<std::array<int32_t, lanes>, 1 << lanes> table{};
+    for (size_t mask = 0; mask < table.size(); ++mask)
+        for (size_t lane = 0, filled = 0; lane < lanes; ++lane)
+            if (mask >> lane & 1)
+                table[mask][filled++] = int32_t(lane);
+    return table;
+}();
+#endif
+
 /// Appends the chosen lanes of (metric, tag) pairs to two lists, and returns their new length.
 /// It may write a whole vector past that length.
 HWY_INLINE size_t append_where(Mask chosen, Floats metric, Words tag, float* metrics,
                                uint32_t* tags, size_t length)
 {
+#if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
+    // Highway 1.0 copies its table to the stack at each call of Compress().
+    uint8_t bits[8];
+    hn::StoreMaskBits(df, chosen, bits);
+    const auto order = hn::SetTableIndices(df, chosen_first[bits[0]].data());
+    hn::StoreU(hn::TableLookupLanes(metric, order), df, metrics + length);
+    hn::StoreU(hn::BitCast(du, hn::TableLookupLanes(hn::BitCast(df, tag), order)), du,
+               tags + length);
+#else
     // Compressing in a register is far faster than a compressing store on AMD processors.
     hn::StoreU(hn::Compress(metric, chosen), df, metrics + length);
     hn::StoreU(hn::Compress(tag, hn::RebindMask(du, chosen)), du, tags + length);
+#endif
     return length + hn::CountTrue(df, chosen);
 }
 

@@ -3,7 +3,7 @@
 
 from collections.abc import Sequence
 
-from ._arrays import ComplexArray, CountArray, FloatArray, LabelArray, LevelArray, Matrix
+from ._arrays import ComplexArray, CountArray, FloatArray, LabelArray, LevelArray, Matrix, WordArray
 
 version: str
 
@@ -23,6 +23,9 @@ def demodulate(samples: ComplexArray, gains: FloatArray, levels: int, tau: float
 
 def normalise(vectors: ComplexArray, /) -> tuple[ComplexArray, FloatArray]:
     """Return the vectors at unit power, and their norms."""
+
+def gaussian(words: WordArray, variance: float, /) -> ComplexArray:
+    """Turn each random word into one CN(0, variance) value."""
 
 def add_noise(
     vectors: ComplexArray, noise: ComplexArray, deviations: FloatArray, /

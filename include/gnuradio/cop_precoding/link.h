@@ -11,6 +11,10 @@ namespace gr::cop_precoding
 /// A vector of zeros stays as it is.
 void normalise(cfloat* vectors, size_t count, size_t length, float* norms);
 
+/// Turns each random word into one CN(0, variance) value, by the Box-Muller method. The magnitude
+/// takes 40 bits, so its tail is right down to a probability of 1e-12.
+void gaussian(const uint64_t* words, size_t count, float variance, cfloat* out);
+
 /// Writes `copies` noisy copies of each vector: copy c is the vector plus deviations[c] times its
 /// noise. Returns whether every sample of the vectors was finite.
 bool add_noise(const cfloat* vectors, const cfloat* noise, size_t count, size_t length,

@@ -58,6 +58,14 @@ auto normalised(const Dense<cfloat>& vectors)
     return std::pair(out, norms);
 }
 
+auto gaussian_of(const Dense<uint64_t>& words, float variance)
+{
+    const size_t count = batch_size(words), length = words.shape(1);
+    auto out = new_batch<cfloat>(count, length);
+    without_gil([&] { gaussian(words.data(), count * length, variance, out.mutable_data()); });
+    return out;
+}
+
 auto noisy_copies(const Dense<cfloat>& vectors, const Dense<cfloat>& noise,
                   const Dense<float>& deviations)
 {
@@ -111,6 +119,7 @@ void bind_link(py::module_& module)
     module.def("find_levels", levels_of);
     module.def("demodulate", labels_of);
     module.def("normalise", normalised);
+    module.def("gaussian", gaussian_of);
     module.def("add_noise", noisy_copies);
     module.def("count_user_errors", user_errors);
     module.def("count_vector_errors", vector_errors);

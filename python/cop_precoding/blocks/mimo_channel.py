@@ -49,7 +49,7 @@ class NoisyCopies(CsiFollower):
 
     def _apply(self, data: ComplexArray, outputs: Streams) -> None:
         clean = self._product.apply(data)
-        noise = self._noise.normal_pairs(*clean.shape)
+        noise = self._noise.gaussian(*clean.shape)
         outputs[0][:] = _kernel.add_noise(clean, noise, self._deviations)
 
 
@@ -70,7 +70,6 @@ class mimo_channel(NoisyCopies):
 
 
 def _deviations(snrs_db: Sequence[float]) -> FloatArray:
-    """The noise's standard deviation on each axis."""
     variances = np.array([limits.noise_variance(snr_db) for snr_db in snrs_db])
-    deviations: FloatArray = np.sqrt(variances / 2).astype(np.float32)
+    deviations: FloatArray = np.sqrt(variances).astype(np.float32)
     return deviations

@@ -85,9 +85,7 @@ class Fading:
         for draw, (channel, csi) in enumerate(pairs, first):
             if self.csi_error:
                 random.seek(draw)
-                csi = csi + random.normal_pairs(*csi.shape) * np.float32(
-                    math.sqrt(self.csi_error / 2)
-                )
+                csi = csi + random.gaussian(len(csi), csi.shape[1], self.csi_error)
             yield channel, csi
 
     def _finished(
@@ -116,4 +114,4 @@ def _gaussian_draws(
     random = DrawGenerator(seed, purpose)
     for draw in itertools.count(first):
         random.seek(draw)
-        yield random.normal_pairs(users, antennas) * np.float32(math.sqrt(0.5))
+        yield random.gaussian(users, antennas)

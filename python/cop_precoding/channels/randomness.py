@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Random numbers that belong to a channel draw, wherever and whenever that draw is simulated."""
 
+import math
 from enum import IntEnum
 
 import numpy as np
 
-from .. import limits
-from .._arrays import ComplexArray
+from .. import _kernel, limits
+from .._arrays import ComplexArray, LabelArray
 
 # Stored results are resumed from their seed, so nothing here may change what a seed gives.
 _JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835
@@ -22,18 +23,25 @@ class Purpose(IntEnum):
 
 
 class DrawGenerator:
-    """One seeded generator that can jump to the numbers of any draw."""
+    """One seeded generator that can jump to the numbers of any draw.
+
+    It uses only the raw bits, which NumPy keeps the same from version to version. Two calls give
+    the same values as one call for all their rows.
+    """
 
     def __init__(self, seed: int, purpose: Purpose) -> None:
         entropy = np.random.SeedSequence(limits.check_seed(seed), spawn_key=(int(purpose),))
         self._bits = np.random.PCG64DXSM(entropy)
         self._start = self._bits.state
-        self.generator = np.random.Generator(self._bits)
 
     def seek(self, draw: int) -> None:
         self._bits.state = self._start
         self._bits.advance(draw * _JUMP % 2**128)
 
-    def normal_pairs(self, rows: int, columns: int) -> ComplexArray:
-        """The next CN(0, 2) values. Two calls give the same values as one for all their rows."""
-        return self.generator.standard_normal((rows, 2 * columns), np.float32).view(np.complex64)
+    def gaussian(self, rows: int, columns: int, variance: float = 1.0) -> ComplexArray:
+        return _kernel.gaussian(self._bits.random_raw((rows, columns)), variance)
+
+    def labels(self, rows: int, columns: int, order: int) -> LabelArray:
+        """Uniform below `order`, a power of two up to 2^16."""
+        words = self._bits.random_raw((rows, math.ceil(columns / 4)))
+        return np.bitwise_and(words.view(np.uint16)[:, :columns], order - 1).astype(np.int32)

@@ -31,8 +31,8 @@ class LabelSource(Block):
             if position == 0:
                 self._random.seek(draw)
             count = min(room - written, settings.coherence - position)
-            outputs[0][written : written + count] = self._random.generator.integers(
-                settings.qam, size=(count, settings.users), dtype=np.int32
+            outputs[0][written : written + count] = self._random.labels(
+                count, settings.users, settings.qam
             )
             written += count
             self._vector += count
