@@ -11,6 +11,7 @@ add_library(gnuradio-cop_precoding STATIC
     reduction.cc
     rounding_encoder.cc
     simd.cc
+    soft_bits.cc
     sparse_search.cc
     vector_search.cc
 )

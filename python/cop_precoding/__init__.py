@@ -10,6 +10,7 @@ import os
 from typing import Any
 
 from . import _kernel
+from .calibration import calibrate_gain
 from .precoders import make_precoder
 from .precoders.inverse import SingularChannelError
 from .qam import Qam
@@ -25,8 +26,9 @@ _BLOCKS = (
     "qam_mapper",
     "rayleigh_channel",
     "ser_sink",
+    "soft_demodulator",
 )
-__all__ = ["Qam", "SingularChannelError", "make_precoder", *_BLOCKS]  # noqa: PLE0604
+__all__ = ["Qam", "SingularChannelError", "calibrate_gain", "make_precoder", *_BLOCKS]  # noqa: PLE0604
 
 if _target := os.environ.get("COP_PRECODING_SIMD"):
     _kernel.set_simd_target(_target)

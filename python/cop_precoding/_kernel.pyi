@@ -21,6 +21,11 @@ def find_levels(symbols: ComplexArray, levels: int, /) -> tuple[LevelArray, int]
 def demodulate(samples: ComplexArray, gains: FloatArray, levels: int, tau: float, /) -> LabelArray:
     """Scale, fold unless tau is 0, and slice."""
 
+def soft_bits(
+    samples: ComplexArray, variances: FloatArray, levels: int, tau: float, /
+) -> FloatArray:
+    """Return a row of LLRs for each sample. A tau of 0 means no fold."""
+
 def normalise(vectors: ComplexArray, /) -> tuple[ComplexArray, FloatArray]:
     """Return the vectors at unit power, and their norms."""
 

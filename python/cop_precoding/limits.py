@@ -75,6 +75,13 @@ def check_gain(gain: object) -> float:
     return real_number("gain", gain, 1e-20, 1e20)
 
 
+def changed_gain(current: float | None, gain: object) -> float | None:
+    """The gain after a block's setter. None stands for a block that has no fixed gain."""
+    if current is None and gain is not None:
+        raise ValueError(f"gain={gain!r} cannot be set: this block was made without a fixed gain")
+    return None if current is None else check_gain(gain)
+
+
 def check_scaling(scaling: object, gain: object, antennas: int, coherence: int) -> None:
     one_of("scaling", scaling, SCALINGS)
     if scaling == "fixed" and gain is None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _kernel, limits
-from ._arrays import ComplexArray, LabelArray, LevelArray
+from ._arrays import ComplexArray, FloatArray, LabelArray, LevelArray
 
 ORDERS = (4, 16, 64, 256, 1024, 4096)
 PAPER_TAU = 2.5
@@ -58,6 +58,22 @@ class Qam:
             array.reshape(1, -1), np.ones(1, np.float32), self.levels, period
         )
         return labels.reshape(array.shape)
+
+    def llrs(
+        self, samples: ArrayLike, noise_variance: ArrayLike, tau: float | None = None
+    ) -> FloatArray:
+        """Return ln P(1) / P(0) for each bit of each label, on a new last axis, highest bit first.
+
+        `noise_variance` is that of the complex samples, and broadcasts to their shape. With `tau`,
+        each point also stands at every multiple of tau from its place.
+        """
+        array = limits.numbers("samples", samples).astype(np.complex64, copy=False)
+        variances = limits.numbers("noise_variance", noise_variance).real.astype(np.float32)
+        period = 0.0 if tau is None else checked_tau(self, tau)
+        llrs = _kernel.soft_bits(
+            array, np.broadcast_to(variances, array.shape), self.levels, period
+        )
+        return llrs.reshape(*array.shape, self.bits)
 
 
 def checked_labels(qam: Qam, labels: ArrayLike) -> LabelArray:

@@ -28,4 +28,10 @@ size_t find_levels(QamAxis axis, const float* values, size_t count, uint8_t* lev
 bool demodulate(QamAxis axis, float tau, const cfloat* samples, const float* gains, size_t count,
                 size_t users, int32_t* labels);
 
+/// Writes ln P(1) / P(0) for each bit of each sample's label, highest bit first. Unless tau is 0,
+/// each point also stands at every multiple of tau from its place. Each sample has its own complex
+/// noise variance. Returns whether every sample was finite and no variance was negative.
+bool soft_bits(QamAxis axis, double tau, const cfloat* samples, const float* variances,
+               size_t count, float* llrs);
+
 } // namespace gr::cop_precoding

@@ -46,6 +46,22 @@ auto labels_of(const Dense<cfloat>& samples, const Dense<float>& gains, int axis
     return labels;
 }
 
+auto llrs_of(const Dense<cfloat>& samples, const Dense<float>& variances, int axis_levels,
+             double tau)
+{
+    const QamAxis axis(axis_levels);
+    require(samples.size() == variances.size(), "each sample needs one variance");
+    require(tau == 0 || (tau > 0.1 && tau < 1e6), "tau is out of range");
+    const size_t count = samples.size();
+    auto llrs = new_batch<float>(count, 2 * axis.bits);
+    const bool valid = without_gil([&] {
+        return soft_bits(axis, tau, samples.data(), variances.data(), count, llrs.mutable_data());
+    });
+    require(valid,
+            "a received sample is NaN or infinite, or its noise variance is negative or NaN");
+    return llrs;
+}
+
 auto normalised(const Dense<cfloat>& vectors)
 {
     const size_t count = batch_size(vectors), length = vectors.shape(1);
@@ -118,6 +134,7 @@ void bind_link(py::module_& module)
     });
     module.def("find_levels", levels_of);
     module.def("demodulate", labels_of);
+    module.def("soft_bits", llrs_of);
     module.def("normalise", normalised);
     module.def("gaussian", gaussian_of);
     module.def("add_noise", noisy_copies);

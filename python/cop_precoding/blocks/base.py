@@ -49,6 +49,7 @@ class Block(lifetime.Owned, gr.basic_block):
             self, name, _signature(inputs, 0), _signature(outputs, optional_outputs)
         )
         self._failure: Exception | None = None
+        self._outputs_per_item = 1
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for index, port in enumerate(outputs):
             self.set_min_output_buffer(index, port.buffer_items())
@@ -65,9 +66,14 @@ class Block(lifetime.Owned, gr.basic_block):
     def _restart(self) -> None:
         """Forget the place in the streams, because they begin anew."""
 
+    def _set_outputs_per_item(self, count: int) -> None:
+        self._outputs_per_item = count
+        self.set_output_multiple(count)
+
     def _consume_data(self, count: int) -> None:
         """Consume items of the first input, and pass their tags to the first output."""
         for tag in self.get_tags_in_window(0, 0, count):
+            tag.offset *= self._outputs_per_item
             self.add_item_tag(0, tag)
         self.consume(0, count)
 

@@ -73,9 +73,6 @@ class CsiFollower(Block):
         """Fill the outputs from data that lies within one coherence block."""
         raise NotImplementedError
 
-    def _outputs_per_item(self) -> int:
-        return 1
-
     def _restart(self) -> None:
         self._rows = self._position = 0
 
@@ -84,7 +81,7 @@ class CsiFollower(Block):
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
         data, rows = inputs
-        users, rate = len(self._matrix), self._outputs_per_item()
+        users, rate = len(self._matrix), self._outputs_per_item
         room = min(len(data), len(outputs[0]) // rate)
         done = taken = 0
         while True:

@@ -32,10 +32,7 @@ class NoisyCopies(CsiFollower):
         received = Port(np.complex64, users, min_items=4 * len(snrs_db))
         data = Port(np.complex64, antennas)
         super().__init__("mimo_channel", data, [received], (users, antennas), coherence)
-        self.set_output_multiple(len(snrs_db))
-
-    def _outputs_per_item(self) -> int:
-        return len(self._deviations)
+        self._set_outputs_per_item(len(snrs_db))
 
     def _restart(self) -> None:
         super()._restart()

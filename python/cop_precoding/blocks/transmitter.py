@@ -29,10 +29,7 @@ class Transmitter:
         self._snr_db = self._precoder.checked_snr_db(snr_db)
 
     def set_gain(self, gain: float | None) -> None:
-        if self._gain is not None:
-            self._gain = limits.check_gain(gain)
-        elif gain is not None:
-            raise ValueError(f"gain={gain!r} is for fixed scaling, which this block does not use")
+        self._gain = limits.changed_gain(self._gain, gain)
 
     def use(self, channel: ComplexArray) -> None:
         """Switch to a channel, which the caller must leave unchanged while it is in use."""

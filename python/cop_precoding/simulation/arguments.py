@@ -11,9 +11,8 @@ from ..channels.file import SCALES
 from ..precoders import REGISTRY
 from ..precoders.spec import option_names
 from .errors import UsageError
+from .paper import EXPERIMENTS
 from .settings import Settings
-
-EXPERIMENTS = ("tau", "vp-8", "zf-128", "d2vp-128", "d2vp-512")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -9,10 +9,11 @@ from pathlib import Path
 from .. import limits
 from ..channels.file import ChannelFile
 from . import storage
-from .arguments import EXPERIMENTS, parse_arguments
+from .arguments import parse_arguments
 from .backends import MAX_WORKERS, Backend, dask_backend, local_backend, usable_cores
 from .errors import UsageError
 from .files import check_suffix, check_writable
+from .paper import EXPERIMENTS
 from .progress import progress, tell
 from .report import report
 from .request import Flags, as_usage_error, needs_gains, refuse_others, sweep_request, take
@@ -100,7 +101,7 @@ def _experiment(flags: Flags) -> None:
         flags, "not with --experiment, which has the paper's settings and writes to --output-dir"
     )
     with workers as backend:
-        run_experiments(EXPERIMENTS if name == "all" else [name], folder, backend, **options)
+        run_experiments(list(EXPERIMENTS) if name == "all" else [name], folder, backend, **options)
 
 
 def _backend(flags: Flags) -> AbstractContextManager[Backend]:

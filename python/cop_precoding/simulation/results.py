@@ -33,9 +33,6 @@ class Result:
             for snr, point in enumerate(curve):
                 yield (precoder, snr), point
 
-    def curve(self, precoder: str) -> tuple[Point, ...]:
-        return self.curves[self.settings.precoders.index(precoder)]
-
     @property
     def unfinished(self) -> list[Key]:
         return [key for key, point in self.points() if not point.finished]
