@@ -15,7 +15,7 @@ from .._arrays import AnyArray
 from . import lifetime
 
 WORK_DONE = -1
-BUFFER_BYTES = 1 << 20
+BUFFER_BYTES, BUFFER_ITEMS = 1 << 22, 1 << 14
 """A call of a Python block costs about 100 us, so each one should move plenty of samples."""
 DRAIN_SECONDS = 0.5
 
@@ -34,7 +34,7 @@ class Port(NamedTuple):
     def buffer_items(self) -> int:
         """The length of the buffer, which must fill whole pages."""
         size = np.dtype(self.dtype).itemsize * self.lanes
-        wanted = max(BUFFER_BYTES // max(size, 16), self.min_items)
+        wanted = max(min(BUFFER_BYTES // size, BUFFER_ITEMS), self.min_items)
         granule = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, size)
         return math.ceil(wanted / granule) * granule
 
@@ -127,10 +127,8 @@ class Block(lifetime.Owned, gr.basic_block):
 class HierBlock(lifetime.Owned, gr.hier_block2):
     """A hierarchical block around Blocks."""
 
-    def __init__(
-        self, name: str, inputs: Sequence[Port], outputs: Sequence[Port], optional_outputs: int = 0
-    ) -> None:
-        signatures = _signature(inputs, 0), _signature(outputs, optional_outputs)
+    def __init__(self, name: str, inputs: Sequence[Port], outputs: Sequence[Port]) -> None:
+        signatures = _signature(inputs, 0), _signature(outputs, 0)
         gr.hier_block2.__init__(self, name, *(each.gr_io_signature() for each in signatures))
         self._parts: list[Block] = []
 

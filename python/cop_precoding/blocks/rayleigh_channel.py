@@ -33,7 +33,7 @@ class rayleigh_channel(HierBlock):
         source = fading_source(users, antennas, seed, **fading)
         self._channel = mimo_channel(users, antennas, snr_db, coherence, seed)
         outputs = [Port(np.complex64, users), csi_port(users, antennas)]
-        super().__init__("rayleigh_channel", [Port(np.complex64, antennas)], outputs, 1)
+        super().__init__("rayleigh_channel", [Port(np.complex64, antennas)], outputs)
         self._parts += [source, self._channel]
         self.connect(self, self._channel, self)
         self.connect(source, (self._channel, 1))

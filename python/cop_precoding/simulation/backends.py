@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import threadpoolctl
 
@@ -61,7 +61,13 @@ def cpu_name() -> str:
 def local_backend(workers: int) -> Iterator[Backend]:
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _end_with_parent)
+    context = multiprocessing.get_context("spawn")
+    # A flowgraph's threads pass the GIL around fastest on one core. With cores to spare, though,
+    # holding each worker to one could stack the workers of two runs on the same.
+    hold = hasattr(os, "sched_setaffinity") and workers == usable_cores()
+    pool = ProcessPoolExecutor(
+        workers, context, _start_worker, (context.Value("i") if hold else None,)
+    )
     try:
         yield Backend(pool, lambda: workers)
     except BrokenProcessPool:
@@ -120,12 +126,16 @@ def _one_blas_thread() -> None:
     threadpoolctl.threadpool_limits(1)
 
 
-def _end_with_parent() -> None:
-    """Leave no worker behind an app that was killed."""
+def _start_worker(cores_taken: Any) -> None:
+    if cores_taken is not None:
+        with cores_taken.get_lock():
+            cores = sorted(os.sched_getaffinity(0))
+            os.sched_setaffinity(0, {cores[cores_taken.value % len(cores)]})
+            cores_taken.value += 1
 
-    def watch() -> None:
+    def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -59,7 +59,7 @@ def run_unit(unit: Unit) -> UnitOutcome:
     log.setLevel(logging.CRITICAL)  # The app reports what check() raises.
     started = time.perf_counter()
     settings = unit.settings
-    branch_bytes = (24 << 20) + 160 * settings.users * settings.antennas
+    branch_bytes = (40 << 20) + 160 * settings.users * settings.antennas
     branches = _branches(unit)
     counts: dict[Key, DrawCounts] = {}
     while some := list(itertools.islice(branches, max(1, BRANCH_BYTES // branch_bytes))):

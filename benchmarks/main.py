@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Prints the benchmarks' tables and draws their plots. Start it through benchmarks/run."""
+
+import argparse
+import importlib
+import re
+from pathlib import Path
+
+import numpy as np
+import threadpoolctl
+from gnuradio.cop_precoding import _kernel
+from gnuradio.cop_precoding.simulation.backends import cpu_name, usable_cores
+
+from timing import Table
+
+PARTS = ("kernels", "link", "choosing", "coding")
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+
+
+def machine() -> Table:
+    libraries = [each for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas"]
+    blas = ", ".join(
+        f"{each['internal_api']} {each['version']}, {each.get('architecture')} kernel"
+        for each in libraries
+    )
+    return [
+        ["CPU", "SIMD target", "BLAS", "NumPy"],
+        [
+            f"{cpu_name()}, {usable_cores()} cores",
+            _kernel.simd_target(),
+            blas or "reference",
+            np.__version__,
+        ],
+    ]
+
+
+def publish(name: str, table: Table, update_docs: bool) -> None:
+    text = "\n".join(
+        f"| {' | '.join(row)} |" for row in [table[0], ["---"] * len(table[0]), *table[1:]]
+    )
+    print(f"{name}\n\n{text}\n", flush=True)
+    for page in DOCS.glob("*.md") if update_docs else ():
+        marked = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+        page.write_text(marked.sub(lambda _: text + "\n", page.read_text()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="benchmarks/run", description="Measure speed and gain.")
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)} (default kernels link)")
+    parser.add_argument("--update-docs", action="store_true", help="write into docs/, not results/")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}: choose from {', '.join(PARTS)}")
+    images = DOCS / "images" if arguments.update_docs else Path("results")
+    images.mkdir(exist_ok=True)
+
+    publish("machine", machine(), arguments.update_docs)
+    for part in arguments.parts or PARTS[:2]:
+        for name, table in importlib.import_module(part).tables(images):
+            publish(name, table, arguments.update_docs)
+    print(f"Plots are in {images}")
+
+
+if __name__ == "__main__":
+    main()
