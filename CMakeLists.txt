@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.21)
 project(gr-cop_precoding VERSION 1.0.0 LANGUAGES CXX)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -11,8 +11,21 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 add_compile_options(-Wall -Wextra)
 
+option(COP_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+if(COP_SANITIZE)
+    add_compile_options(-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+    add_compile_definitions(_GLIBCXX_ASSERTIONS)
+    add_link_options(-fsanitize=address,undefined)
+endif()
+
 include(GNUInstallDirs)
 include(cmake/Python.cmake)
+if(SKBUILD)
+    # A wheel keeps its package, scripts and data apart, and pip puts each in its place.
+    set(COP_PYTHON_DIR .)
+    set(CMAKE_INSTALL_BINDIR ${SKBUILD_SCRIPTS_DIR})
+    set(CMAKE_INSTALL_DATADIR ${SKBUILD_DATA_DIR}/share)
+endif()
 find_package(pybind11 CONFIG REQUIRED)
 find_package(Eigen3 3.4 CONFIG REQUIRED)
 find_package(hwy CONFIG REQUIRED)
@@ -23,7 +36,13 @@ add_subdirectory(apps)
 
 install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/cop_precoding
-        FILES_MATCHING PATTERN "*.grc")
+        FILES_MATCHING PATTERN "*.grc" REGEX "python/[^/]*[.]py$" PATTERN __pycache__ EXCLUDE)
 
-enable_testing()
-add_subdirectory(tests)
+if(NOT SKBUILD)
+    install(TARGETS gnuradio-cop_precoding)
+    install(DIRECTORY include/ TYPE INCLUDE)
+    install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/gr-cop-precoding RENAME copyright)
+    enable_testing()
+    add_subdirectory(tests)
+    include(cmake/Packaging.cmake)
+endif()

@@ -1,4 +1,6 @@
 # The installed app runs under the Python that it was built for, and finds its package beside it.
-file(RELATIVE_PATH package_folder /${CMAKE_INSTALL_BINDIR} /${COP_PYTHON_DIR})
+if(NOT SKBUILD)
+    file(RELATIVE_PATH package_folder /${CMAKE_INSTALL_BINDIR} /${COP_PYTHON_DIR})
+endif()
 configure_file(installed.py.in mu_mimo_cop.py @ONLY)
-install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/mu_mimo_cop.py TYPE BIN)
+install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/mu_mimo_cop.py DESTINATION ${CMAKE_INSTALL_BINDIR})

@@ -25,6 +25,3 @@ target_compile_definitions(gnuradio-cop_precoding PRIVATE HWY_COMPILE_ALL_ATTAIN
 # No implicit fused multiply-add, so a loop's vector body and its scalar tail round alike.
 target_compile_options(gnuradio-cop_precoding PRIVATE
     -ffp-contract=off -fno-math-errno -fno-trapping-math)
-
-install(TARGETS gnuradio-cop_precoding)
-install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ TYPE INCLUDE)

@@ -77,11 +77,8 @@ class ser_sink(LabelPairing):
 def _as_pmt(counts: dict[str, Any]) -> Any:
     message = pmt.make_dict()
     for key, value in counts.items():
-        if not isinstance(value, list):
-            entry = pmt.to_pmt(value)
-        elif isinstance(value[0], int):
-            entry = pmt.init_u64vector(len(value), value)
-        else:
-            entry = pmt.init_f64vector(len(value), value)
+        # pmt.to_python() cannot read a vector of 64-bit integers, so counts go as floats too.
+        is_list = isinstance(value, list)
+        entry = pmt.init_f64vector(len(value), value) if is_list else pmt.to_pmt(value)
         message = pmt.dict_add(message, pmt.intern(key), entry)
     return message

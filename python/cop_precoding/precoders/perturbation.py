@@ -17,7 +17,7 @@ class Perturbation(Precoder):
         self.needs_snr = limits.one_of("reg", reg, ("none", "mmse")) == "mmse"
 
     def _build_regularised(self, w: Matrix, widened: Widened) -> Kernel:
-        search, unbias = self._build(w), widened.unbiaser()
+        search, unbias = self._build(w), widened.unbiaser(w)
 
         def precode(symbols: ComplexArray, levels: LevelArray) -> Outcome:
             wide, nodes, hits = search(symbols, levels)

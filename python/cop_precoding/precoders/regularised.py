@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _kernel, limits
-from .._arrays import ComplexArray, Matrix
+from .._arrays import ComplexArray, Matrix, RealArray
 from .inverse import MAX_AMPLIFICATION, SingularChannelError, checked_row_norms
 
 
@@ -29,20 +29,26 @@ class Widened:
         self._narrow = channel
         self.channel: Matrix = np.hstack([channel, self._loading * np.eye(users)])
 
+    def _gains(self, wide_inverse: Matrix) -> RealArray:
+        """The diagonal of H W: near 1 for a user who is easy to reach, and 0 for one who is not."""
+        return np.asarray(np.einsum("nm,mn->n", self._narrow, wide_inverse[: self._antennas]).real)
+
     def unbiased_matrix(self, wide_inverse: Matrix) -> Matrix:
         """W with each column scaled so that its own user receives it at unit gain."""
-        w = wide_inverse[: self._antennas]
-        gains = np.einsum("nm,mn->n", self._narrow, w).real
+        w, gains = wide_inverse[: self._antennas], self._gains(wide_inverse)
         reached = gains > 1e-12 * gains.max()
         unbiased: Matrix = w * (reached / np.where(reached, gains, 1))
         return unbiased
 
-    def unbiaser(self) -> Callable[[ComplexArray], ComplexArray]:
+    def unbiaser(self, wide_inverse: Matrix) -> Callable[[ComplexArray], ComplexArray]:
         """Return what cuts the tail off each x, and scales x so that H x - u is orthogonal to u.
 
         A perturbed u is chosen to suit the channel, so its bias is far from that of any fixed
-        column of W, and is removed vector by vector.
+        column of W, and is removed vector by vector. Users whom the channel does not reach or
+        cannot tell apart are left out of that, or their loss would bias all the others.
         """
+        gains = self._gains(wide_inverse)
+        counted = np.repeat(gains > 0.51 * gains.max(), 2)
         product = _kernel.product(self._narrow.astype(np.complex64))
 
         def unbias(wide: ComplexArray) -> ComplexArray:
@@ -51,6 +57,7 @@ class Widened:
             meant = received + self._loading * wide[:, self._antennas :].astype(np.complex128).view(
                 np.float64
             )
+            meant *= counted
             overlap, power = (received * meant).sum(axis=1), (meant * meant).sum(axis=1)
             scale = np.divide(power, overlap, out=np.ones_like(power), where=overlap > 0)
             unbiased: ComplexArray = x * scale.astype(np.float32)[:, None]

@@ -36,6 +36,11 @@ def parse_arguments(argv: list[str] | None) -> dict[str, Any]:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=__version__)
+    parser.add_argument(
+        "--install-grc",
+        action="store_true",
+        help="make this installation's blocks appear in Companion",
+    )
     for add_group in (_link, _sweep, _output, _fading, _channel_file, _paper):
         add_group(parser)
     return vars(parser.parse_args(argv))

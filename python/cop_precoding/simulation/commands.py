@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The app's three jobs: run a sweep, redraw saved ones, or redo the paper."""
+"""The app's jobs: run a sweep, redraw saved ones, redo the paper, or set up Companion."""
 
 import dataclasses
 import math
@@ -27,7 +27,9 @@ CALIBRATION_DRAWS = 2000
 
 def run(argv: list[str] | None) -> None:
     flags = parse_arguments(argv)
-    if "replot" in flags:
+    if flags.pop("install_grc", False):
+        _install_grc(flags)
+    elif "replot" in flags:
         _replot(flags)
     elif "experiment" in flags:
         _experiment(flags)
@@ -45,7 +47,7 @@ def _sweep(flags: Flags) -> None:
         settings, file = sweep_request(flags)
     with workers as backend:
         if needs_gains(settings):
-            settings = _calibrated(settings, backend, file)
+            settings = calibrated(settings, backend, file)
         with as_usage_error():
             start = starting_point(settings, output, resume)
         with progress("sweep") as show:
@@ -58,7 +60,7 @@ def _sweep(flags: Flags) -> None:
         print(f"\nFor a plot, {again} --plot ser.png")
 
 
-def _calibrated(settings: Settings, backend: Backend, file: ChannelFile | None) -> Settings:
+def calibrated(settings: Settings, backend: Backend, file: ChannelFile | None) -> Settings:
     """Find each precoder's gain for a mean power of 1, on other random numbers than the sweep's."""
     trial = dataclasses.replace(
         settings,
@@ -102,6 +104,13 @@ def _experiment(flags: Flags) -> None:
     )
     with workers as backend:
         run_experiments(list(EXPERIMENTS) if name == "all" else [name], folder, backend, **options)
+
+
+def _install_grc(flags: Flags) -> None:
+    from ..companion import install_blocks
+
+    refuse_others(flags, "not with --install-grc")
+    print(f"The blocks are in {install_blocks()}. To remove them, delete cop_precoding_* there.")
 
 
 def _backend(flags: Flags) -> AbstractContextManager[Backend]:

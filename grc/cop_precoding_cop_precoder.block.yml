@@ -1,0 +1,116 @@
+id: cop_precoding_cop_precoder
+label: COP Precoder
+category: '[COP Precoding]'
+flags: [python]
+
+parameters:
+-   id: users
+    label: Users
+    dtype: int
+    default: '8'
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '8'
+-   id: order
+    label: QAM order
+    dtype: int
+    default: '256'
+    options: ['4', '16', '64', '256', '1024', '4096']
+-   id: precoder
+    label: Precoder
+    dtype: string
+    default: cop
+-   id: coherence
+    label: Coherence
+    dtype: int
+    default: '100'
+-   id: scaling
+    label: Power scaling
+    dtype: enum
+    default: vector
+    options: [vector, block, fixed]
+    option_labels: [Per vector, Per block, Fixed gain]
+-   id: gain
+    label: Gain
+    dtype: real
+    default: '1.0'
+    hide: ${ 'none' if scaling == 'fixed' else 'all' }
+-   id: csi
+    label: CSI by
+    dtype: enum
+    default: stream
+    options: [stream, message]
+    option_labels: [Stream, Message]
+-   id: snr_db
+    label: Es/N0 (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if snr_db is None else 'none' }
+
+inputs:
+-   label: symbols
+    domain: stream
+    dtype: complex
+    vlen: ${ users }
+-   label: csi
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas }
+    multiplicity: ${ 1 if csi == 'stream' else 0 }
+-   id: csi
+    domain: message
+    hide: ${ csi != 'message' }
+    optional: ${ csi != 'message' }
+
+outputs:
+-   label: samples
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas }
+-   label: gain
+    domain: stream
+    dtype: float
+    optional: ${ scaling == 'fixed' }
+
+asserts:
+- ${ 1 <= users <= antennas <= 2048 }
+- ${ order in (4, 16, 64, 256, 1024, 4096) }
+- ${ coherence >= 1 }
+- ${ scaling != 'fixed' or gain > 0 }
+# The module checks its own precoders, wherever Companion can import it.
+- ${ 'cop_precoding' not in globals() or not cop_precoding.make_precoder(precoder, cop_precoding.Qam(order)).check_size(users, antennas) }
+- ${ 'cop_precoding' not in globals() or snr_db is not None or not cop_precoding.make_precoder(precoder, cop_precoding.Qam(order)).needs_snr }
+
+templates:
+    imports: from gnuradio import cop_precoding
+    make: |-
+        cop_precoding.cop_precoder(${users}, ${antennas}, ${order}, precoder=${precoder},
+            coherence=${coherence}, scaling='${scaling}', csi='${csi}',
+            gain=${gain if scaling == 'fixed' else None}, snr_db=${snr_db})
+    callbacks:
+    - set_snr_db(${snr_db})
+    - set_gain(${gain if scaling == 'fixed' else None})
+
+documentation: |-
+    Precodes one symbol for each user onto the antennas, at a total power of 1.
+
+    Parameters
+    Users, Antennas: the size of H. There must be at least as many antennas as users.
+    QAM order: as in the mapper.
+    Precoder: name[:option=value,...], such as cop, cop:j=8,tau=2.6, zf, thp or kbest:k=16. mu_mimo_cop.py --help lists them all.
+    Coherence: how many vectors one streamed matrix lasts, and the length of a block.
+    Power scaling: each vector has power 1, as in the paper; or each block has mean power 1; or every vector is divided by Gain, which cop_precoding.calibrate_gain() finds.
+    CSI by: a stream that stays aligned with the symbols, or messages for live use.
+    Es/N0 (dB): only for rzf and reg=mmse.
+
+    Inputs
+    symbols: points of the constellation. Anything else stops the flowgraph.
+    csi, as a stream: one row of H an item, so Users items make one matrix.
+    csi, as a message: a c32vector or PDU of H, row by row. It holds from the next vector on, and nothing is sent before the first.
+
+    Outputs
+    samples: one for each antenna. A singular H is an outage, and gives zeros.
+    gain: what each user must multiply by, one for each vector.
+
+file_format: 1

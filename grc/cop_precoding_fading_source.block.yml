@@ -1,0 +1,95 @@
+id: cop_precoding_fading_source
+label: Fading Source
+category: '[COP Precoding]'
+flags: [python]
+
+parameters:
+-   id: users
+    label: Users
+    dtype: int
+    default: '8'
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '8'
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: rician_k
+    label: Rician K
+    dtype: real
+    default: '0'
+    category: Model
+    hide: ${ 'part' if not rician_k else 'none' }
+-   id: correlation
+    label: Antenna correlation
+    dtype: real
+    default: '0'
+    category: Model
+    hide: ${ 'part' if not correlation else 'none' }
+-   id: doppler
+    label: Doppler
+    dtype: raw
+    default: None
+    category: Model
+    hide: ${ 'part' if doppler is None else 'none' }
+-   id: csi_error
+    label: CSI error variance
+    dtype: real
+    default: '0'
+    category: Model
+    hide: ${ 'part' if not csi_error else 'none' }
+-   id: csi_delay
+    label: CSI delay
+    dtype: int
+    default: '0'
+    category: Model
+    hide: ${ 'part' if not csi_delay else 'none' }
+
+outputs:
+-   label: channel
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas }
+-   label: csi
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas }
+    optional: true
+
+asserts:
+- ${ 1 <= users <= antennas <= 2048 }
+- ${ seed >= 0 }
+- ${ 0 <= rician_k <= 1e6 }
+- ${ 0 <= correlation <= 0.9999 }
+- ${ doppler is None or 0 <= doppler <= 0.5 }
+- ${ 0 <= csi_error <= 100 }
+- ${ 0 <= csi_delay <= 64 }
+- ${ csi_delay == 0 or doppler is not None }
+
+templates:
+    imports: from gnuradio import cop_precoding
+    make: |-
+        cop_precoding.fading_source(${users}, ${antennas}, seed=${seed}, rician_k=${rician_k},
+            correlation=${correlation}, doppler=${doppler}, csi_error=${csi_error},
+            csi_delay=${csi_delay})
+
+documentation: |-
+    Sends random channel matrices, one for each coherence block.
+
+    Parameters
+    Users, Antennas: the size of H, whose entries have mean power 1.
+    Seed: the same seed gives the same channels.
+    Rician K: line-of-sight power over scattered power, not in dB. 0 is Rayleigh.
+    Antenna correlation: between neighbouring antennas, below 1.
+    Doppler: the largest shift times the length of a block. None makes blocks independent.
+    CSI error variance: of the noise added to each coefficient of the CSI.
+    CSI delay: the age of the CSI in blocks. It needs a Doppler.
+
+    Outputs
+    channel: one row of H an item, for a MIMO Channel.
+    csi: what the transmitter knows of H, for the precoder. With perfect CSI either output serves.
+
+file_format: 1

@@ -1,0 +1,179 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""No argument crashes the process, and a user's mistake gets a ValueError that names it."""
+
+import contextlib
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding import _kernel
+from gnuradio.cop_precoding.precoders import REGISTRY
+
+import oracles
+
+QAM = cop.Qam(16)
+
+
+def awkward_layouts(array):
+    """The same values, laid out in memory in every awkward way."""
+    packed = np.zeros(array.shape, [("pad", "u1"), ("value", array.dtype)])
+    packed["value"] = array
+    frozen = array.copy()
+    frozen.flags.writeable = False
+    swapped = array.astype(array.dtype.newbyteorder())
+    reversed_twice = array[::-1, ::-1].copy()[::-1, ::-1]
+    return [
+        np.asfortranarray(array),
+        reversed_twice,
+        np.repeat(array, 2, 1)[:, ::2],
+        packed["value"],
+        frozen,
+        swapped,
+        array.tolist(),
+    ]
+
+
+@pytest.mark.parametrize("name", REGISTRY)
+def test_memory_layout_does_not_change_the_result(rng, name):
+    channel = oracles.gaussian(rng, 3, 5)
+    symbols = oracles.random_symbols(rng, 16, 6, 3).astype(np.complex64)
+    precoder = cop.make_precoder(name, QAM)
+    expected = precoder.prepare(channel, 30).precode(symbols)
+    for h, s in zip(awkward_layouts(channel), awkward_layouts(symbols), strict=True):
+        np.testing.assert_array_equal(precoder.prepare(h, 30).precode(s), expected)
+    assert precoder.prepare(channel, 30).precode(symbols[:0]).shape == (0, 5)
+    np.testing.assert_array_equal(precoder.prepare(channel, 30).precode(symbols[0]), expected[0])
+
+
+@pytest.mark.parametrize("name", REGISTRY)
+@pytest.mark.parametrize(
+    ("channel", "message"),
+    [
+        (np.ones(3), "shape"),
+        (np.ones((2, 2, 2)), "shape"),
+        (np.ones((0, 0)), "users=0"),
+        (np.ones((3, 2)), "3 users need at least 3 antennas"),
+        ([[1, np.nan], [0, 1]], "user 0, antenna 1"),
+        ([[1, 0], [np.inf, 1]], "user 1, antenna 0"),
+        (1e200 * np.eye(2), "scale it"),
+        ([["a", "b"]], "numbers"),
+        (None, "numbers"),
+        (np.broadcast_to(1.0, (10**5, 10**5)), "to 2048"),
+    ],
+)
+def test_a_bad_channel_is_named(name, channel, message):
+    with pytest.raises(ValueError, match=message):
+        cop.make_precoder(name, QAM).prepare(channel, 30)
+
+
+@pytest.mark.parametrize("name", REGISTRY)
+def test_bad_symbols_are_named(name):
+    prepared, good = cop.make_precoder(name, QAM).prepare(np.eye(2), 30), QAM.points[0]
+    for value in (np.nan, np.inf, 0, 1e30, 1.01 * good, 5 / 3 * good):
+        with pytest.raises(ValueError, match="of user 1 is not a point of 16QAM"):
+            prepared.precode([[good, good], [good, value]])
+    for symbols in ([[good] * 3], good, [[[good] * 2]]):
+        with pytest.raises(ValueError, match="shape"):
+            prepared.precode(symbols)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        *(lambda order=order: cop.Qam(order) for order in (0, 32, 16384, "16", None, [16])),
+        *(lambda labels=labels: QAM.map(labels) for labels in ([16], [-1], [0.5], [2**32], ["a"])),
+        lambda: QAM.demap([np.nan]),
+        lambda: QAM.demap([0], tau=1.8),
+        lambda: QAM.llrs([np.inf], 1),
+        lambda: QAM.llrs([0], -1),
+        lambda: QAM.llrs([0, 0], [1, 1, 1]),
+        lambda: cop.make_precoder("zf", 16),
+        lambda: cop.calibrate_gain(cop.make_precoder("zf", QAM), []),
+    ],
+)
+def test_bad_arguments_raise_value_error(call):
+    with pytest.raises(ValueError):
+        call()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
+    w = oracles.gaussian(rng, 3, 3)
+    single, labels, floats = (
+        w.astype(np.complex64),
+        np.ones((3, 3), np.int32),
+        np.ones(3, np.float32),
+    )
+    levels = np.ones((3, 6), np.uint8)
+
+    def search(make):
+        return lambda levels, *rest: make(*rest).precode(levels)
+
+    def encoder(make):
+        return lambda targets, *rest: make(*rest).encode(targets)
+
+    calls = [
+        (lambda matrix, vectors: _kernel.product(matrix).apply(vectors), single, single),
+        (_kernel.find_levels, single, 4),
+        (_kernel.demodulate, single, floats, 4, 2.5),
+        (_kernel.soft_bits, single[0], floats, 4, 2.5),
+        (_kernel.normalise, single),
+        (_kernel.gaussian, np.ones((3, 3), np.uint64), 1.0),
+        (_kernel.add_noise, single, single, floats),
+        (_kernel.count_user_errors, labels, labels),
+        (_kernel.count_vector_errors, labels, labels),
+        (_kernel.vblast_order, w.conj().T @ w),
+        (_kernel.reduce_basis, np.triu(w)),
+        (search(_kernel.cop_search), levels, w, 4, 2.5, 100, [0, 1, 2, 3], [1, 1, 1, 1]),
+        (search(_kernel.vector_search), levels, w, 4, 2.5, 100),
+        (search(_kernel.complex_cop_search), levels, w, 4, 2.5, 100),
+        (search(_kernel.sparse_search), levels, w, 4, 2.5, 100, w.conj().T @ w, 3),
+        (encoder(_kernel.rounding_encoder), single, single, 2.5),
+        (encoder(_kernel.kbest_encoder), single, single, 2.5, [1, 1, 1], 5),
+    ]
+    for call, *arguments in calls:
+        assert call(*arguments) is not None
+        for index, good in enumerate(arguments):
+            bad = [
+                None,
+                "text",
+                -1,
+                0,
+                2**31 - 1,
+                2**70,
+                np.nan,
+                np.inf,
+                [],
+                [2**31 - 1] * 4,
+                [-1] * 4,
+                [np.nan] * 3,
+                [-1] * 3,
+            ]
+            if isinstance(good, np.ndarray):
+                bad += [
+                    good[:0],
+                    good[..., :0],
+                    good[:2],
+                    good[..., :2],
+                    good[None],
+                    good.ravel(),
+                    0 * good,
+                    good.astype(object),
+                ]
+                fills = (np.nan, np.inf, 1e38, 1e-40) if good.dtype.kind in "fc" else (255,)
+                bad += [np.full_like(good, fill) for fill in fills]
+                bad += awkward_layouts(np.atleast_2d(good))
+            for value in bad:
+                with contextlib.suppress(ValueError, TypeError, OverflowError):
+                    call(*arguments[:index], value, *arguments[index + 1 :])
+
+
+@pytest.mark.parametrize("name", REGISTRY)
+def test_threads_can_share_one_prepared_precoder(rng, name):
+    prepared = cop.make_precoder(name, QAM).prepare(oracles.gaussian(rng, 6, 20), 30)
+    batches = [oracles.random_symbols(rng, 16, 100 + index, 6) for index in range(12)]
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(prepared.precode, batches))
+    for batch, x in zip(batches, together, strict=True):
+        np.testing.assert_array_equal(x, prepared.precode(batch))

@@ -1,0 +1,160 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The counts depend on the seed alone: not on workers, the backend, or an interruption."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio.cop_precoding.channels.randomness import DrawGenerator, Purpose
+from gnuradio.cop_precoding.precoders.cop import Cop
+from gnuradio.cop_precoding.simulation.link import Unit, run_unit
+from gnuradio.cop_precoding.simulation.settings import Settings
+
+from app_runner import APP, app, curves, start
+from flowgraphs import link, run, wait_until
+
+SWEEP = "--precoder zf cop --snr 34 44 --precision 0.05 --max-channels 9000 --seed 4"
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sweep") / "out.json"
+    app(SWEEP, "--workers 3 --output", path)
+    return curves(path)
+
+
+def wait_for_counts(path):
+    wait_until(lambda: path.exists() and curves(path)[0]["points"][-1]["draws"] > 0)
+
+
+def group_is_alive(group):
+    for name in filter(str.isdigit, os.listdir("/proc")):
+        with contextlib.suppress(OSError), open(f"/proc/{name}/stat") as file:
+            state, _parent, its_group = file.read().rpartition(")")[2].split()[:3]
+            if int(its_group) == group and state != "Z":
+                return True
+    return False
+
+
+def test_a_unit_counts_what_a_hand_built_flowgraph_counts():
+    settings = Settings(3, 4, 64, ("zf", "cop", "thp:reg=mmse"), (15.0, 22.0), coherence=9, seed=8)
+    keys = [(precoder, snr) for precoder in range(3) for snr in range(2)]
+    counts = run_unit(Unit(settings, range(20), keys, None)).counts
+    random, labels = DrawGenerator(8, Purpose.LABELS), []
+    for draw in range(20):
+        random.seek(draw)
+        labels.append(random.labels(9, 3, 64))
+    for precoder, snr in keys:
+        parts = link(
+            np.concatenate(labels),
+            4,
+            64,
+            settings.precoders[precoder],
+            settings.snr_db[snr],
+            9,
+            seed=8,
+        )
+        run(parts.top)
+        assert parts.errors.counts()["errors"] == counts[precoder, snr].errors.sum() > 0
+        assert parts.errors.counts()["bit_errors"] == counts[precoder, snr].bit_errors.sum()
+
+
+def test_a_precoder_runs_once_for_all_snr_points(monkeypatch):
+    calls, build = [], Cop._build
+    monkeypatch.setattr(Cop, "_build", lambda *arguments: calls.append(1) or build(*arguments))
+    run_unit(
+        Unit(
+            Settings(2, 2, 16, ("cop",), (0.0, 5.0, 9.0)), range(7), [(0, 0), (0, 1), (0, 2)], None
+        )
+    )
+    assert len(calls) == 7
+
+
+def test_a_point_does_not_depend_on_the_workers_or_on_the_other_points(tmp_path, unbroken):
+    app(
+        "--precoder cop --snr 34 --precision 0.05 --max-channels 9000 --seed 4 --workers 1 "
+        "--output",
+        tmp_path / "out.json",
+    )
+    assert curves(tmp_path / "out.json")[0]["points"] == unbroken[1]["points"][:1]
+
+
+def test_resuming_after_ctrl_c_and_after_a_kill_gives_the_unbroken_counts(tmp_path, unbroken):
+    path = tmp_path / "out.json"
+    process = start(SWEEP, "--output", path, start_new_session=True)
+    wait_for_counts(path)
+    os.killpg(process.pid, signal.SIGINT)
+    _, errors = process.communicate(timeout=30)
+    assert (process.returncode, "Traceback" in errors) == (130, False)
+    kept = path.read_text()
+    assert not json.loads(kept)["complete"]
+
+    assert "seed 4, not 5" in app(SWEEP, "--seed 5 --resume --output", path, status=2).stderr
+    assert "--resume" in app(SWEEP, "--output", path, status=2).stderr
+    assert path.read_text() == kept
+
+    process = start(SWEEP, "--workers 1 --resume --output", path, start_new_session=True)
+    wait_until(lambda: path.read_text() != kept)
+    process.kill()
+    process.communicate(timeout=30)
+    wait_until(lambda: not group_is_alive(process.pid))
+    assert not json.loads(path.read_text())["complete"]
+
+    app(SWEEP, "--resume --output", path)
+    assert curves(path) == unbroken
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, unbroken):
+    def dask(*words):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        common = [
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            contact,
+        ]
+        process = subprocess.Popen(
+            [sys.executable, "-m", "dask", *words, *common], cwd=tmp_path, **quiet
+        )
+        stack.callback(process.wait)
+        stack.callback(process.kill)
+        return process
+
+    contact, path = tmp_path / "scheduler.json", tmp_path / "out.json"
+    with contextlib.ExitStack() as stack:
+        dask("scheduler", "--port", "0")
+        wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"))
+        victim = dask("worker", "--nthreads", "1", "--no-nanny")
+        process = start(
+            SWEEP, "--scheduler", json.loads(contact.read_text())["address"], "--output", path
+        )
+        stack.callback(process.kill)
+        wait_for_counts(path)
+        dask("worker", "--nthreads", "1", "--no-nanny")
+        victim.kill()
+        assert not json.loads(path.read_text())["complete"]
+        _, errors = process.communicate(timeout=200)
+    assert process.returncode == 0, errors
+    assert curves(path) == unbroken
+
+
+def peak_megabytes(flags):
+    """The most memory that the app or any one of its workers held."""
+    script = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    return int(subprocess.check_output([sys.executable, "-c", script, *APP, *flags.split()])) / 1024
+
+
+def test_memory_does_not_grow_with_the_number_of_channels():
+    few, many = (
+        peak_megabytes(f"--users 64 --precoder zf --snr 40 --workers 1 --channels {count}")
+        for count in (600, 6000)
+    )
+    assert many < few + 40
