@@ -57,7 +57,7 @@ inputs:
     domain: stream
     dtype: complex
     vlen: ${ antennas }
-    multiplicity: ${ 1 if csi == 'stream' else 0 }
+    hide: ${ csi != 'stream' }
 -   id: csi
     domain: message
     hide: ${ csi != 'message' }

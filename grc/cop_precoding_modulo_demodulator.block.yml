@@ -45,7 +45,7 @@ inputs:
 -   label: gain
     domain: stream
     dtype: float
-    multiplicity: ${ 1 if gain_from == 'stream' else 0 }
+    hide: ${ gain_from != 'stream' }
 
 outputs:
 -   label: labels

@@ -102,7 +102,8 @@ def link(
     )
     connect(parts.source, parts.errors)
     connect((parts.channel, 1), (parts.precoder, 1))
-    connect((parts.precoder, 1), (parts.demodulator, 1) if gain is None else blocks.null_sink(4))
+    if gain is None:
+        connect((parts.precoder, 1), (parts.demodulator, 1))
     return parts
 
 

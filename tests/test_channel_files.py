@@ -127,6 +127,10 @@ FILES = {
         lambda path: H.transpose(1, 2, 0).astype(np.complex64).tofile(path),
         {"shape": "2x3x6", "axes": "user,antenna,draw"},
     ),
+    "draws-last.raw": (
+        lambda path: H.transpose(1, 2, 0).astype(np.complex64).tofile(path),
+        SIZE | {"axes": "user,antenna,draw"},
+    ),
     "savetxt.txt": (lambda path: np.savetxt(path, ROWS, header="channel"), {"users": 2}),
     "savetxt.csv": (lambda path: np.savetxt(path, ROWS, delimiter=","), {"users": 2}),
     "matlab.csv": (text(table()), {"users": 2}),
@@ -224,6 +228,8 @@ BAD = {
     "first-row.csv": (text("1+2i,n/a,1\n3+1i,1,2\n2+2i,1,0\n"), {}, "line 1, column 2"),
     "gap.csv": (text("1+2i,,1\n3+1i,1,2\n"), {}, "line 1, column 2"),
     "thousands.csv": (text("1.234;2,5\n1;2\n"), {}, "one decimal mark"),
+    "error-value.csv": (text("#DIV/0!,1.5,2.5\n1.5,2.5,3.5\n"), {}, "line 1, column 1"),
+    "brackets.csv": (text("1.5,(2.5)\n"), {}, "line 1, column 2"),
     "empty.csv": (text(""), {}, "empty"),
     "missing.npy": (lambda path: None, {}, "No such file"),
 }

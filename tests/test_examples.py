@@ -17,12 +17,13 @@ from app_runner import ROOT
 BLOCKS = Path(sys.prefix, "share/gnuradio/grc/blocks")
 
 
-def call(*command, home, timeout=120):
-    environment = os.environ | {"HOME": str(home), "GRC_BLOCKS_PATH": str(BLOCKS)}
+def call(*command, folder, timeout=120):
+    """Run in a folder. The tests share one HOME above it, for Companion's cache."""
+    environment = os.environ | {"HOME": str(folder.parent), "GRC_BLOCKS_PATH": str(BLOCKS)}
     return subprocess.run(
         command,
         env=environment,
-        cwd=home,
+        cwd=folder,
         capture_output=True,
         text=True,
         timeout=timeout,
@@ -31,7 +32,7 @@ def call(*command, home, timeout=120):
 
 
 def grcc(flowgraph, folder):
-    return call(sys.executable, "/usr/bin/grcc", "-o", folder, flowgraph, home=folder)
+    return call(sys.executable, "/usr/bin/grcc", "-o", folder, flowgraph, folder=folder)
 
 
 def edited_link(folder, extra_blocks=(), connections=None, **changes):
@@ -66,7 +67,7 @@ def test_each_block_has_a_documented_grc_file_in_one_category():
 
 def test_the_headless_example_compiles_and_runs(tmp_path):
     assert grcc(ROOT / "examples/cop_link.grc", tmp_path).returncode == 0
-    assert 0.005 < printed_ser(call(sys.executable, "cop_link.py", home=tmp_path)) < 0.015
+    assert 0.005 < printed_ser(call(sys.executable, "cop_link.py", folder=tmp_path)) < 0.015
 
 
 @pytest.mark.parametrize(
@@ -125,7 +126,7 @@ def test_the_other_blocks_and_modes_compile_and_run(tmp_path):
     )
     done = grcc(flowgraph, tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert printed_ser(call(sys.executable, "cop_link.py", home=tmp_path)) == 0
+    assert printed_ser(call(sys.executable, "cop_link.py", folder=tmp_path)) == 0
 
 
 def test_companion_wires_csi_by_message(tmp_path):
@@ -162,7 +163,7 @@ top.wait()
 
 def test_the_qt_example_shows_cop_ahead_of_zf_and_follows_its_slider(tmp_path):
     assert grcc(ROOT / "examples/cop_vs_zf.grc", tmp_path).returncode == 0
-    done = call("xvfb-run", "-a", sys.executable, "-c", QT_DRIVER, home=tmp_path)
+    done = call("xvfb-run", "-a", sys.executable, "-c", QT_DRIVER, folder=tmp_path)
     assert done.returncode == 0, done.stderr
     cop_high, zf_high, cop_low, zf_low = map(float, done.stdout.split()[-4:])
     assert 5 * cop_high < zf_high < cop_low < zf_low
@@ -182,6 +183,6 @@ def test_the_crc_keeps_a_damaged_file_from_being_delivered(rng):
 
 def test_csi_arrives_from_a_second_process_over_zeromq(tmp_path):
     assert (
-        printed_ser(call(sys.executable, ROOT / "examples/python/zeromq_csi.py", home=tmp_path))
+        printed_ser(call(sys.executable, ROOT / "examples/python/zeromq_csi.py", folder=tmp_path))
         < 1e-3
     )

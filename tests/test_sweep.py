@@ -148,7 +148,11 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, unbr
 
 def peak_megabytes(flags):
     """The most memory that the app or any one of its workers held."""
-    script = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    script = (
+        "import resource, subprocess, sys\n"
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True)\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
     return int(subprocess.check_output([sys.executable, "-c", script, *APP, *flags.split()])) / 1024
 
 

@@ -112,7 +112,6 @@ def transfer(files: list[bytes], snr_db: float) -> Outcome:
     scatter = blocks.vector_to_streams(gr.sizeof_gr_complex, users)
     top.connect(gather, cop.qam_mapper(users, QAM.order), precoder, channel, scatter)
     top.connect((channel, 1), (precoder, 1))
-    top.connect((precoder, 1), blocks.null_sink(gr.sizeof_float))
     uncoded = cop.ser_sink(users, QAM.order)
     top.connect(gather, uncoded)
     top.connect(channel, cop.modulo_demodulator(users, QAM.order, gain=gain), (uncoded, 1))

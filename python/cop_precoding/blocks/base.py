@@ -42,12 +42,9 @@ class Port(NamedTuple):
 class Block(lifetime.Owned, gr.basic_block):
     """A block whose errors end the flowgraph. An exception that reached GNU Radio would hang it."""
 
-    def __init__(
-        self, name: str, inputs: Sequence[Port], outputs: Sequence[Port], optional_outputs: int = 0
-    ) -> None:
-        gr.basic_block.__init__(
-            self, name, _signature(inputs, 0), _signature(outputs, optional_outputs)
-        )
+    def __init__(self, name: str, inputs: Sequence[Port], outputs: Sequence[Port]) -> None:
+        """Outputs after the first may be left unconnected."""
+        gr.basic_block.__init__(self, name, _signature(inputs), _signature(outputs, required=1))
         self._failure: Exception | None = None
         self._outputs_per_item = 1
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -128,7 +125,7 @@ class HierBlock(lifetime.Owned, gr.hier_block2):
     """A hierarchical block around Blocks."""
 
     def __init__(self, name: str, inputs: Sequence[Port], outputs: Sequence[Port]) -> None:
-        signatures = _signature(inputs, 0), _signature(outputs, 0)
+        signatures = _signature(inputs), _signature(outputs)
         gr.hier_block2.__init__(self, name, *(each.gr_io_signature() for each in signatures))
         self._parts: list[Block] = []
 
@@ -142,9 +139,9 @@ class HierBlock(lifetime.Owned, gr.hier_block2):
         return self._impl.to_basic_block()
 
 
-def _signature(ports: Sequence[Port], optional: int) -> Any:
+def _signature(ports: Sequence[Port], required: int | None = None) -> Any:
     types = [np.dtype((port.dtype, (port.lanes,))) for port in ports]
-    return gr.py_io_signature(len(ports) - optional, len(ports), types)
+    return gr.py_io_signature(len(ports[:required]), len(ports), types)
 
 
 def _with_lanes(streams: Streams) -> Streams:

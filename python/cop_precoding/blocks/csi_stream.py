@@ -24,7 +24,7 @@ class CsiSource(Block):
         self, name: str, users: int, antennas: int, draws: Callable[[], Draws], outputs: int = 1
     ) -> None:
         self._users, antennas = limits.check_size(users, antennas)
-        super().__init__(name, [], [csi_port(self._users, antennas)] * outputs, outputs - 1)
+        super().__init__(name, [], [csi_port(self._users, antennas)] * outputs)
         self._new_draws = draws
         self._restart()
 

@@ -23,12 +23,12 @@ class Receiver(Block):
         gain: float | None,
         outputs: Sequence[Port],
     ) -> None:
-        """`tau` is None for no fold. Outputs after the first are optional."""
+        """`tau` is None for no fold."""
         self._qam = qam
         self._tau = tau
         self._gain = None if gain is None else limits.check_gain(gain)
         inputs = [Port(np.complex64, users), Port(np.float32)]
-        super().__init__(name, inputs if gain is None else inputs[:1], outputs, len(outputs) - 1)
+        super().__init__(name, inputs if gain is None else inputs[:1], outputs)
 
     def set_gain(self, gain: float | None) -> None:
         """Change the fixed gain."""

@@ -44,22 +44,22 @@ class Transmitter:
 
     def send(self, symbols: ComplexArray, outputs: Streams) -> FloatArray:
         """Fill the samples and gains, and return the norm of each vector before scaling."""
-        samples, gains = outputs
         if self.prepared and self._precoder.needs_snr and self._snr_db != self._prepared_snr_db:
             self.use(self._channel)
         if self.prepared is None:
             find_levels(self._precoder.qam, symbols)
-            samples[:] = gains[:] = 0
+            for output in outputs:
+                output[:] = 0
             return np.zeros(len(symbols), np.float32)
 
         before = self.prepared.node_limit_hits
         precoded = self.prepared.precode(symbols)
         self._count_hits(self.prepared.node_limit_hits - before)
         normalised, norms = _kernel.normalise(precoded)
-        if (gain := self._gain) is None:
-            samples[:], gains[:, 0] = normalised, norms
-        else:
-            samples[:], gains[:] = precoded * np.float32(1 / gain), gain
+        gain = self._gain
+        outputs[0][:] = normalised if gain is None else precoded * np.float32(1 / gain)
+        if len(outputs) > 1:
+            outputs[1][:, 0] = norms if gain is None else gain
         return norms
 
     def _count_hits(self, hits: int) -> None:

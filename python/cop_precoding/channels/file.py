@@ -6,7 +6,7 @@ import hashlib
 import math
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from .._arrays import ComplexArray, RealArray
 from .formats import read_variables
 from .formats.variable import Array, ChannelFileError, shape_text
 from .layout import Layout, parse_axes
-from .selection import choose_variable, shaped_arrays
+from .selection import choose_cells, choose_variable, flat_shape
 
 SCALES = ("user", "global", "none")
 
@@ -51,9 +51,11 @@ class ChannelFile:
         with self._naming_the_file():
             chosen = choose_variable(read_variables(self._path), variable)
             self._variable, self._notes = chosen.name, list(chosen.notes)
-            arrays = shaped_arrays(chosen, sizes, users, antennas)
-            if chosen.reshape and roles and len(roles) != len(arrays[0].shape):
-                arrays, roles = _with_draws_first(chosen.reshape, arrays[0], roles)
+            if chosen.reshape:
+                sizes, roles = flat_shape(chosen.arrays[0], roles, sizes, users, antennas)
+                arrays: Sequence[Array] = [chosen.reshape(sizes)]
+            else:
+                arrays = choose_cells(chosen, sizes)
             self._layout = Layout(arrays, roles or self._assume_axes(arrays[0]))
             if not chosen.is_complex and "part" not in (roles or ()):
                 self._check_real(arrays[0])
@@ -227,15 +229,6 @@ def parse_subset(text: str) -> list[int]:
             )
         users += chosen
     return users
-
-
-def _with_draws_first(
-    reshape: Callable[[tuple[int, ...]], Array], array: Array, roles: tuple[str, ...]
-) -> tuple[Sequence[Array], tuple[str, ...]]:
-    """In a raw or text file the matrices follow one another, and naming that axis is optional."""
-    if len(roles) < len(array.shape):
-        return [array], ("draw", *roles)
-    return [reshape((1, *array.shape)) if roles[0] == "draw" else array], roles
 
 
 def _finite(matrices: ComplexArray) -> NDArray[np.bool_]:

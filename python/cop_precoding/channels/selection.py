@@ -17,6 +17,9 @@ from .formats.variable import (
     shape_text,
 )
 
+Shape = tuple[int, ...]
+Roles = tuple[str, ...]
+
 
 def choose_variable(variables: list[Variable], wanted: str | None) -> Variable:
     """`wanted` is a name, or the names of a real and an imaginary part with a comma between."""
@@ -44,16 +47,8 @@ def choose_variable(variables: list[Variable], wanted: str | None) -> Variable:
     return candidates[0]
 
 
-def shaped_arrays(
-    variable: Variable, shape: tuple[int, ...] | None, users: int | None, antennas: int | None
-) -> Sequence[Array]:
-    """The variable's arrays, all of one shape.
-
-    `shape` picks the cells of that shape. For raw and text files it gives the shape instead; there,
-    `users` and `antennas` do the same.
-    """
-    if variable.reshape:
-        return [variable.reshape(_flat_shape(variable.arrays[0], shape, users, antennas))]
+def choose_cells(variable: Variable, shape: Shape | None) -> Sequence[Array]:
+    """The variable's arrays of this shape, or all of them if they agree."""
     found = Counter(array.shape for array in variable.arrays)
     if shape in found or (shape is None and len(found) == 1):
         return [array for array in variable.arrays if shape in (None, array.shape)]
@@ -65,33 +60,53 @@ def shaped_arrays(
     )
 
 
-def _flat_shape(
-    array: Array, shape: tuple[int, ...] | None, users: int | None, antennas: int | None
-) -> tuple[int, ...]:
-    is_table = len(array.shape) > 1
-    if shape is None and users is None:
-        if not is_table or array.shape[-2] > array.shape[-1]:
-            raise ChannelFileError(
-                f"it holds {array} and does not say where one matrix ends: give --users and "
-                "--antennas, or --channel-shape"
-            )
-        return array.shape
-    if shape is None:
-        assert users is not None
-        shape = (users, antennas or (array.shape[-1] if is_table else users))
-        if is_table and array.shape[-1] not in (shape[1], math.prod(shape)):
-            raise ChannelFileError(
-                f"its lines have {array.shape[-1]} numbers, which is neither one row nor one whole "
-                f"matrix of {shape_text(shape)}: correct --users and --antennas, or give "
-                "--channel-shape and --channel-axes"
-            )
-    draws, extra = divmod(math.prod(array.shape), math.prod(shape))
+def flat_shape(
+    array: Array, roles: Roles | None, shape: Shape | None, users: int | None, antennas: int | None
+) -> tuple[Shape, Roles | None]:
+    """The shape and axes of raw or text data, from `shape` or else from `users` and `antennas`.
+
+    The matrices follow one another, unless `roles` puts the draws elsewhere.
+    """
+    if shape is None and users is not None:
+        inner = _sized_by_roles(array, roles or ("user", "antenna"), users, antennas)
+    elif shape is None and (len(array.shape) < 2 or array.shape[-2] > array.shape[-1]):
+        raise ChannelFileError(
+            f"it holds {array} and does not say where one matrix ends: give --users and "
+            "--antennas, or --channel-shape"
+        )
+    else:
+        inner = list(shape or array.shape)
+
+    size = math.prod(each or 1 for each in inner)
+    draws, extra = divmod(math.prod(array.shape), size)
     if extra:
         raise ChannelFileError(
-            f"it holds {draws} matrices of {shape_text(shape)} and {extra} values more: it is cut "
-            "off, or --users, --antennas or --channel-shape is wrong"
+            f"it holds {draws} matrices of {shape_text([each for each in inner if each])} and "
+            f"{extra} values more: it is cut off, or --users, --antennas or --channel-shape is "
+            "wrong"
         )
-    return shape if draws == 1 else (draws, *shape)
+    if 0 not in inner and (draws > 1 or len(roles or ()) > len(inner)):
+        inner.insert(0, 0)
+    if roles and len(roles) == len(inner) - 1:
+        roles = ("draw", *roles)
+    return tuple(each or draws for each in inner), roles
+
+
+def _sized_by_roles(array: Array, roles: Roles, users: int, antennas: int | None) -> list[int]:
+    """The length of each axis, with 0 for that of the draws."""
+    line = array.shape[-1] if len(array.shape) > 1 else None
+    if antennas is None:
+        antennas = line if line and roles[-1] == "antenna" else users
+    inner = [{"user": users, "antenna": antennas, "part": 2, "draw": 0}[role] for role in roles]
+    if inner.count(0) > 1:
+        raise ChannelFileError("it does not record the lengths of its axes: give --channel-shape")
+    ends = [math.prod(inner[axis:]) for axis in range(len(inner))]
+    if line and inner[-1] and line not in ends:
+        raise ChannelFileError(
+            f"its lines have {line} numbers, which is neither one row nor one whole matrix of "
+            f"{users}x{antennas}: correct --users and --antennas, or --channel-axes"
+        )
+    return inner
 
 
 def _is_matrix(array: Array) -> bool:

@@ -22,6 +22,8 @@ _MARKS = (
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.])")
+_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A|#+[,;\t]))")
+"""A comment, but not a spreadsheet's error value such as #DIV/0!."""
 _DATA = re.compile(r"[(\s\"']*[+-]?(\d*[.,]\d|[\d.,e+-]*\d[ij]\b)", re.IGNORECASE)
 
 
@@ -54,7 +56,7 @@ def read_text(path: Path) -> list[Variable]:
     numbered = [
         (number, _SPACED_SIGN.sub(r"\1", line))
         for number, line in enumerate(lines, 1)
-        if line.strip(' \t,;|"') and not line.lstrip().startswith(("#", "%"))
+        if line.strip(' \t,;|"') and not _COMMENT.match(line)
     ]
     delimiter = _delimiter([line for _, line in numbered[-20:]])
     rows = [Row(number, _split(line, delimiter)) for number, line in numbered]
@@ -79,7 +81,8 @@ def read_text(path: Path) -> list[Variable]:
 
 def _number(cell: str) -> complex | None:
     text = cell.strip("'[] ").replace(",", ".").replace("+-", "-").lower()
-    if "_" in text:
+    # To a spreadsheet, (1.5) is negative.
+    if "_" in text or (text.startswith("(") and not re.search("[ij]", text)):
         return None
     try:
         return complex(re.sub(r"\*?[ij](?=\s*\)?$)", "j", text))
@@ -123,10 +126,15 @@ def _without_labels(rows: list[Row], notes: list[str]) -> list[Row]:
     only_integers = not any(has_data(row.cells) for row in rows)
 
     def is_title(row: Row) -> bool:
-        numbers = [cell for cell in row.cells if _number(cell) is not None]
-        if not numbers or (not only_integers and len(numbers) > 1 and counts(numbers)):
-            return not has_data(row.cells) or len(row.cells) < len(rows[-1].cells)
-        return False
+        numbers = {cell: value for cell in row.cells if (value := _number(cell)) is not None}
+        if any(value.imag for value in numbers.values()):
+            return False
+        if not only_integers and len(numbers) > 1 and counts(list(numbers)):
+            return True
+        has_words = any(cell and cell not in numbers for cell in row.cells)
+        if len(row.cells) != len(rows[-1].cells):
+            return has_words
+        return not numbers and not has_data(row.cells)
 
     body = list(itertools.dropwhile(is_title, rows))
     if not body:
