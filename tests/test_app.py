@@ -107,6 +107,15 @@ def test_a_stored_result_still_opens_and_its_seed_still_means_the_same(tmp_path,
     ]
 
 
+def test_a_csv_result_opens_after_a_european_spreadsheet_saved_it(tmp_path):
+    original = ROOT / "tests/data/format-1.csv"
+    with (tmp_path / "saved.csv").open("w", encoding="utf-8-sig") as file:
+        for *numbers, version, config in csv.reader(original.read_text().splitlines()):
+            cells = [cell.replace(".", ",") for cell in numbers]
+            csv.writer(file, delimiter=";").writerow([*cells, version, config])
+    assert storage.load(tmp_path / "saved.csv") == storage.load(original)
+
+
 def test_users_text_stays_text_in_csv_and_plots(tmp_path):
     stored = storage.load(ROOT / "tests/data/format-1.json")
     labels = ("=1+1", r"_$\broken{$")

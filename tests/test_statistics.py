@@ -81,6 +81,17 @@ def test_the_crossing_of_a_steep_curve_is_found_between_coarse_points():
     assert np.isnan(snr_at(points, 0.5).value)
 
 
+def test_the_interval_of_a_crossing_holds_it_where_the_upper_bound_flattens():
+    rates = {30: 0.09, 32: 0.02, 34: 1e-3, 36: 2e-5, 38: 0}
+    points = [
+        Point(db).plus(counts_of(np.full(100, round(2400 * ser))), 2400)
+        for db, ser in rates.items()
+    ]
+    points[3] = Point(36).plus(counts_of(np.array([3] + [0] * 99)), 2400)
+    crossing = snr_at(points, 1e-2)
+    assert 32 < crossing.low < crossing.value < crossing.high < 34
+
+
 def test_a_claim_fails_only_when_its_whole_interval_is_far_off():
     gaps = [(6.9, 6, 8), (3.5, 3, 4), (9, 7, 11), (9, 8.5, 9.5), (np.nan,) * 3]
     verdicts = [verdict(Claim("", 5, 6, [], []), Estimate(*gap)) for gap in gaps]

@@ -5,7 +5,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -106,23 +106,29 @@ class Point:
 
 
 def snr_at(points: Sequence[Point], target: float) -> Estimate:
-    """The Es/N0 at which the SER, and each end of its interval, first falls to `target`."""
-    measured = sorted((point for point in points if point.draws), key=lambda point: point.snr_db)
-    snrs = np.array([point.snr_db for point in measured])
-    curves = np.array([point.ser for point in measured]).reshape(-1, 3).T
-    return Estimate._make(_crossing(snrs[curve > 0], curve[curve > 0], target) for curve in curves)
+    """The Es/N0 at which the SER, and each end of its interval, first falls to `target`.
 
-
-def _crossing(snrs: RealArray, sers: RealArray, target: float) -> float:
+    The ends follow the shape of the SER's own curve, so that they stay on their sides of it.
+    """
     from scipy.interpolate import PchipInterpolator
     from scipy.optimize import brentq
 
-    falls = np.flatnonzero((sers[:-1] > target) & (sers[1:] <= target))
-    if not falls.size:
-        return math.nan
-    left, right = snrs[falls[0]], snrs[falls[0] + 1]
-    excess = PchipInterpolator(snrs, np.log(sers / target))
-    return float(right if excess(right) >= 0 else brentq(excess, left, right))
+    measured = sorted((point for point in points if point.errors), key=lambda point: point.snr_db)
+    if len(measured) < 2:
+        return Estimate(math.nan, math.nan, math.nan)
+    snrs = np.array([point.snr_db for point in measured])
+    logs = np.log(np.array([point.ser for point in measured]).T.clip(1e-300) / target)
+    curve = PchipInterpolator(snrs, logs[0])
+
+    def crossing(offsets: RealArray) -> float:
+        def excess(snr_db: Any) -> Any:
+            return curve(snr_db) + np.interp(snr_db, snrs, offsets)
+
+        above = excess(snrs) > 0
+        falls = np.flatnonzero(above[:-1] & ~above[1:])
+        return float(brentq(excess, *snrs[falls[0] : falls[0] + 2])) if falls.size else math.nan
+
+    return Estimate._make(map(crossing, logs - logs[0]))
 
 
 def _gamma_quantile(mean: float, variance: float, probability: float) -> float:

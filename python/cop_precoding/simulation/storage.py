@@ -136,8 +136,10 @@ def _as_csv(document: dict[str, Any]) -> str:
 
 
 def _from_csv(text: str) -> dict[str, Any]:
-    lines = [line for line in text.splitlines(keepends=True) if line.strip()]
-    rows = list(csv.DictReader(lines))
+    """Also takes the file as a spreadsheet saves it again, with semicolons and decimal commas."""
+    lines = [line for line in text.splitlines(keepends=True) if line.strip(",;\t\r\n ")]
+    delimiter = max(",;\t", key="".join(lines[:1]).count)
+    rows = list(csv.DictReader(lines, delimiter=delimiter, skipinitialspace=True))
     if not rows:
         raise ValueError("it has no rows")
     config = json.loads(rows[0]["config"])
@@ -145,7 +147,7 @@ def _from_csv(text: str) -> dict[str, Any]:
     order = [_inert(spec) for spec in config["precoders"] for _ in config["snr_db"]]
     if [row["precoder"] for row in rows] != order:
         raise ValueError("rows are missing or out of order")
-    points = ({name: json.loads(row[name]) for name in names} for row in rows)
+    points = ({name: _number(name, row[name]) for name in names} for row in rows)
     curves = [
         {"points": list(itertools.islice(points, len(config["snr_db"])))}
         for _ in config["precoders"]
@@ -156,6 +158,13 @@ def _from_csv(text: str) -> dict[str, Any]:
         "config": config,
         "curves": curves,
     }
+
+
+def _number(name: str, cell: str) -> int | float:
+    try:
+        return int(cell) if cell.isdigit() else float(cell.replace(",", "."))
+    except ValueError:
+        raise ValueError(f"{name} is {cell[:40]!r}") from None
 
 
 def _inert(text: str) -> str:

@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The manual's quick examples run, and it names what the product has."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding.precoders import REGISTRY
+
+import oracles
+from app_runner import ROOT, app
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def examples(opening):
+    return [
+        pytest.param(code, id=page.name)
+        for page in PAGES
+        for code in re.findall(f"{opening}\n(.*?)```", page.read_text(), re.DOTALL)
+    ]
+
+
+@pytest.mark.parametrize("code", examples("```python"))
+def test_a_python_example_runs(code):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=100, check=False
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("commands", examples("<!-- tested -->\n```sh"))
+def test_a_quick_command_runs(tmp_path, monkeypatch, rng, commands):
+    monkeypatch.chdir(tmp_path)
+    np.save("channels.npy", oracles.gaussian(rng, 20, 4, 6))
+    for command in commands.splitlines():
+        assert "Es/N0 at SER 1e-2" in app(command.removeprefix("scripts/run")).stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\((.+?)\)", page.read_text())
+    ):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_public_name_flag_and_precoder_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    flags = re.findall(r"^  (--[a-z-]+)", app("--help").stdout, re.MULTILINE)
+    assert len(flags) > 30
+    assert [name for name in (*cop.__all__, *REGISTRY, *flags) if f"`{name}" not in manual] == []
+
+
+def test_the_citation_has_the_modules_version():
+    assert f"\nversion: {cop.__version__}\n" in (ROOT / "CITATION.cff").read_text()
