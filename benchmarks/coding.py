@@ -61,7 +61,7 @@ def scaling() -> Table:
     return table
 
 
-def through(block: object, source: object, sink: object) -> np.ndarray:
+def through(block: gr.hier_block2, source: gr.sync_block, sink: gr.sync_block) -> np.ndarray:
     top = gr.top_block()
     top.connect(source, block, sink)
     top.run()

@@ -192,7 +192,7 @@ def reduction() -> Table:
     """The power of plain rounding on a basis is the sum of its squared Gram-Schmidt lengths."""
 
     def rounding_power_db(real_basis: np.ndarray) -> float:
-        return 10 * np.log10(np.square(np.linalg.qr(real_basis, mode="r").diagonal()).sum())
+        return 10 * np.log10(np.square(np.linalg.qr(real_basis)[1].diagonal()).sum())
 
     table = [
         ["size", "complex LLL, in inversions", "fplll, in inversions", "fplll's extra power, dB"]

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.simulation.backends import local_backend
+from gnuradio.cop_precoding.simulation.backends import Backend, local_backend
 from gnuradio.cop_precoding.simulation.results import Result
 from gnuradio.cop_precoding.simulation.settings import Settings
 from gnuradio.cop_precoding.simulation.sweep import run_sweep
@@ -49,20 +49,22 @@ def sionna_link() -> Iterator[partial]:
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment
     ) as peer:
+        assert peer.stdout is not None
+        answers = peer.stdout
 
         def run(batch: int, channels: int) -> None:
             print(batch, channels // batch, file=peer.stdin, flush=True)
-            ser = float(peer.stdout.readline())
+            ser = float(answers.readline())
             if not 0 < ser < 0.9:
                 raise RuntimeError(f"Sionna's link does not work: its SER is {ser}")
 
-        peer.stdout.readline()
+        answers.readline()
         trials = medians([{str(batch): partial(run, batch, 256) for batch in SIONNA_BATCHES}])
-        yield partial(run, int(min(trials, key=trials.get)), CHANNELS)
+        yield partial(run, int(min(trials, key=trials.__getitem__)), CHANNELS)
 
 
 def sweep_table() -> Table:
-    def sweep(backend: object, cores: int, channels: int = CHANNELS) -> None:
+    def sweep(backend: Backend, cores: int, channels: int = CHANNELS) -> None:
         settings = Settings(
             128, 128, QAM.order, ("cop:j=16",), (44.0,), channels, coherence=COHERENCE
         )

@@ -62,7 +62,7 @@ def precode_seconds(
 ) -> dict[str, float]:
     """The median time for one vector, of each precoder and of the product."""
     precoders = {spec: cop.make_precoder(spec, QAM) for spec in specs}
-    rounds = (
+    rounds: Iterable[Jobs] = (
         {
             **product_jobs(channel, symbols),
             **{

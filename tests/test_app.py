@@ -183,6 +183,7 @@ def test_hits_of_the_node_limit_are_reported():
         ("--channels 0", 2, "channels=0"),
         ("--channels 5 --precision 0.1", 2, "not with --channels"),
         ("--workers 0", 2, "workers=0"),
+        ("--scheduler foo://", 2, "tcp://HOST:PORT"),
         ("--seed -1", 2, "seed=-1"),
         ("--gain 2 2", 2, "fixed scaling"),
         ("--csi-delay 2", 2, "doppler"),

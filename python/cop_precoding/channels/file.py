@@ -20,6 +20,8 @@ from .layout import Layout, parse_axes
 from .selection import choose_cells, choose_variable, flat_shape
 
 SCALES = ("user", "global", "none")
+MAX_STORED_MATRIX = 2**24
+"""The most values of one draw, before a subset of its users is taken."""
 
 
 class ChannelFile:
@@ -45,7 +47,6 @@ class ChannelFile:
         self._path = Path(path)
         self._scale = limits.one_of("scale", scale, SCALES)
         self._subset = None if subset is None else parse_subset(subset)
-        self._skip_nan = skip_nan
         roles = None if axes is None else parse_axes(axes)
         sizes = None if shape is None else parse_shape(shape)
         with self._naming_the_file():
@@ -61,10 +62,9 @@ class ChannelFile:
                 self._check_real(arrays[0])
             self.users = len(self._subset or range(self._layout.users))
             self.antennas = self._layout.antennas
-            self._check_size(
-                arrays[0], *((None, antennas) if chosen.reshape else (users, antennas))
-            )
-            self._survey()
+            # In raw and text files, `users` gave the shape before any subset was taken.
+            self._check_size(arrays[0], None if chosen.reshape else users, antennas)
+            self._survey(skip_nan)
 
     def describe(self) -> str:
         """What was read, and what had to be assumed."""
@@ -138,9 +138,13 @@ class ChannelFile:
             raise ChannelFileError(
                 f"{found}: --channel-users counts from 0 to {self._layout.users - 1}"
             )
-        if max(self._layout.users, self.antennas) > limits.MAX_ANTENNAS:
+        if (
+            self._layout.users * self.antennas > MAX_STORED_MATRIX
+            or self.antennas > limits.MAX_ANTENNAS
+        ):
             raise ChannelFileError(
-                f"{found}, past the limit of {limits.MAX_ANTENNAS}: check --channel-axes"
+                f"{found}, past the limit of {limits.MAX_ANTENNAS} antennas or {MAX_STORED_MATRIX} "
+                "values a draw: check --channel-axes"
             )
         if self.users > self.antennas:
             raise ChannelFileError(
@@ -158,7 +162,7 @@ class ChannelFile:
         for chunk in self._layout.chunks():
             yield chunk if self._subset is None else chunk.take(self._subset, axis=1)
 
-    def _survey(self) -> None:
+    def _survey(self, skip_nan: bool) -> None:
         """Count the usable draws, and find their power, condition and digest."""
         stride = math.ceil(self._layout.draws / sample_size(self.users, self.antennas))
         digest, energy, first_bad = hashlib.sha256(), 0.0, None
@@ -177,7 +181,7 @@ class ChannelFile:
 
         if first_bad is not None:
             problem = f"{seen - self.draws} of {seen} draws hold NaN or infinite values"
-            if not (self._skip_nan and self.draws):
+            if not (skip_nan and self.draws):
                 draw, user, antenna = first_bad
                 raise ChannelFileError(
                     f"{problem}, first at draw {draw}, user "
@@ -221,11 +225,12 @@ def parse_subset(text: str) -> list[int]:
     """Read "0-3,7": users counted from 0, with both ends of a range included."""
     users: list[int] = []
     for item in text.split(","):
-        match = re.fullmatch(r"\s*([0-9]{1,4})(?:\s*-\s*([0-9]{1,4}))?\s*", item)
+        match = re.fullmatch(r"\s*([0-9]{1,7})(?:\s*-\s*([0-9]{1,7}))?\s*", item)
         chosen = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not chosen or not set(users).isdisjoint(chosen):
+        if not 0 < len(chosen) <= limits.MAX_ANTENNAS or not set(users).isdisjoint(chosen):
             raise ValueError(
-                f"cannot read the users {text!r}: list each once, counted from 0, as in 0-3,7"
+                f"cannot read the users {text!r}: list up to {limits.MAX_ANTENNAS}, each once, "
+                "counted from 0, as in 0-3,7"
             )
         users += chosen
     return users

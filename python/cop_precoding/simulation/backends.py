@@ -3,6 +3,7 @@
 
 import contextlib
 import functools
+import logging
 import multiprocessing
 import os
 import platform
@@ -17,7 +18,7 @@ from typing import Any, NamedTuple
 
 import threadpoolctl
 
-from .errors import BackendError
+from .errors import BackendError, UsageError
 from .link import Unit, UnitOutcome, run_unit
 
 MAX_WORKERS = 1024
@@ -86,6 +87,11 @@ def dask_backend(address: str, tell: Callable[[str], None]) -> Iterator[Backend]
         raise BackendError(
             "--scheduler needs Dask: install python3-distributed, or distributed from pip"
         ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs what it also raises.
+    try:
+        distributed.comm.get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        raise UsageError(f"cannot read --scheduler {address!r}: write tcp://HOST:PORT") from None
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -108,7 +114,9 @@ def dask_backend(address: str, tell: Callable[[str], None]) -> Iterator[Backend]
     try:
         yield Backend(client.get_executor(pure=False), slots)
     except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
-        raise BackendError(f"the Dask cluster at {address} failed: {error!r}") from None
+        raise BackendError(
+            f"the Dask cluster at {address} failed: {str(error) or 'its scheduler is gone'}"
+        ) from None
     except ImportError as error:
         raise BackendError(f"a Dask worker cannot import this module: {error}") from None
     finally:
