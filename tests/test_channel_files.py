@@ -91,6 +91,7 @@ FILES = {
         lambda path: np.save(path, np.insert(H, [0, 4], np.nan, axis=0)),
         {"skip_nan": True},
     ),
+    "crowd.npy": (lambda path: np.save(path, np.tile(H, (1, 1500, 1))), {"subset": "2998-2999"}),
     "one.npz": (
         lambda path: np.savez_compressed(path, H=H, positions=np.ones((2, 3)), note="text"),
         {},
@@ -245,10 +246,10 @@ def test_a_message_says_what_is_in_the_file_and_what_settles_it(tmp_path, name):
 
 def test_dimensions_past_the_limits_are_refused_before_any_reading(tmp_path):
     for shape in ((10, 10**5, 10**5), (10**13, 2, 2), (1, 2, 5000)):
-        with h5py.File(tmp_path / "huge.h5", "w") as file:
+        with h5py.File(tmp_path / f"{shape[0]}.h5", "w") as file:
             file.create_dataset("H", shape, np.complex64, chunks=(1, 2, 2))
         with pytest.raises(ValueError, match=r"limit of 2048|from 1 to"):
-            ChannelFile(tmp_path / "huge.h5")
+            ChannelFile(tmp_path / f"{shape[0]}.h5")
 
 
 def test_scales_and_the_description(tmp_path):

@@ -150,6 +150,8 @@ app = Qt.QApplication([])
 top = cop_vs_zf.cop_vs_zf()
 top.start()
 top.show()
+if "flowgraph_started" in vars(top):  # Later versions of Companion hold probes back until then.
+    top.flowgraph_started.set()
 for snr_db in (34, 20):
     top.set_snr_db(snr_db)
     while top.cop_errors.counts()["symbols"] < 150_000 or not top.cop_ser > 0:

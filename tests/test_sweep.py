@@ -158,7 +158,7 @@ def peak_megabytes(flags):
 
 def test_memory_does_not_grow_with_the_number_of_channels():
     few, many = (
-        peak_megabytes(f"--users 64 --precoder zf --snr 40 --workers 1 --channels {count}")
-        for count in (600, 6000)
+        peak_megabytes(f"--users 32 --precoder zf --snr 40 --workers 1 --channels {count}")
+        for count in (4000, 20_000)
     )
     assert many < few + 40
