@@ -24,7 +24,15 @@ from .link import Unit, UnitOutcome, run_unit
 MAX_WORKERS = 1024
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
-_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_WORKER_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    # Let glibc reuse the blocks' scratch arrays, instead of faulting fresh pages in for each.
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(1 << 25),
+    "MALLOC_TRIM_THRESHOLD_": str(1 << 26),
+}
 
 
 class Backend(NamedTuple):
@@ -60,7 +68,7 @@ def cpu_name() -> str:
 
 @contextlib.contextmanager
 def local_backend(workers: int) -> Iterator[Backend]:
-    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    os.environ.update(_WORKER_ENVIRONMENT)
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
     # A flowgraph's threads pass the GIL around fastest on one core. With cores to spare, though,

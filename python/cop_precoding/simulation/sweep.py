@@ -19,7 +19,7 @@ from .link import Unit, UnitOutcome
 from .results import Result
 from .settings import Settings
 
-UNIT_SECONDS = 0.5
+UNIT_SECONDS = 1.0
 """Long beside the start of a flowgraph, short beside what an interruption may lose."""
 MAX_UNIT_DRAWS = 2000
 MAX_UNIT_VALUES = 1 << 21
