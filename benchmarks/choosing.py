@@ -32,7 +32,7 @@ SPECS = (
     "cop-complex",
 )
 SMALL_ONLY = ("vp", "cop-complex")
-HEAVY_TAILS = {"zf": 30_000, "rzf": 10_000, "cop:j=8": 6000, "dkvp:k=2": 6000}
+HEAVY_TAILS = {"zf": 30_000, "rzf": 10_000, "cop:j=8": 6000, "dkvp:k=2": 6000, "thp": 6000}
 """The channels for precoders whose errors come from a few bad ones. The others get fewer."""
 
 
@@ -112,7 +112,7 @@ def gap_db(backend: Backend, size: int, spec: str) -> Estimate:
     rough = snr_at(
         curves(backend, size, [spec], range(30, 72, 3), max(20, channels // 10))[0], 1e-2
     )
-    step = 3 if spec in HEAVY_TAILS else 1
+    step = 2 if spec in HEAVY_TAILS else 1
     snrs_db = [round(rough.value) + step * index for index in (-1, 0, 1)]
     crossing = snr_at(curves(backend, size, [spec], snrs_db, channels)[0], 1e-2)
     return Estimate._make(each - AWGN_DB for each in crossing)
@@ -156,5 +156,5 @@ def plot_csi_error(backend: Backend, path: Path) -> None:
         ylim=(1e-6, 1),
         title="32 x 32, 256QAM, Es/N0 = 44 dB",
     )
-    plots.add_legend(axes, legend, loc="lower right")
+    plots.add_legend(axes, [*legend, plots.BOUND_ENTRY], loc="lower right")
     plots.save_figure(drawing, path)

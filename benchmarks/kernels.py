@@ -240,6 +240,8 @@ def plot_costs(by_size: dict[int, dict[str, float]], by_j: dict[str, float], pat
     )
     left.set_xticks(SIZES, map(str, SIZES))
     left.set_xticks([], minor=True)
+    ticks = (1, 2, 5, 10, 20, 50, 100)
+    left.set_yticks(ticks, map(str, ticks))
     left.legend(handlelength=3.5)
     right.plot(
         range(1, 17), [by_j[f"cop:j={j}"] / by_j["product"] for j in range(1, 17)], **plots.style(0)

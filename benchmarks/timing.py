@@ -13,6 +13,8 @@ from gnuradio import cop_precoding as cop
 QAM = cop.Qam(256)
 VECTORS = 1024
 REPEATS = 3
+SHORT_SECONDS = 5e-4
+"""A job this short runs once untimed first, or it would mostly measure cold caches."""
 
 Jobs = Mapping[str, Callable[[], object]]
 Table = list[list[str]]
@@ -24,10 +26,12 @@ def medians(rounds: Iterable[Jobs], repeats: int = REPEATS) -> dict[str, float]:
 
     Of the jobs named "peer/setting", the one with the best median also stands as "peer".
     """
-    seconds = defaultdict(list)
+    seconds: dict[str, list[float]] = defaultdict(list)
     for jobs in rounds:
         for _ in range(repeats):
             for name, job in jobs.items():
+                if seconds[name] and seconds[name][-1] < SHORT_SECONDS:
+                    job()
                 started = time.perf_counter()
                 job()
                 seconds[name].append(time.perf_counter() - started)

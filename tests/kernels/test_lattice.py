@@ -80,6 +80,16 @@ def test_kbest_matches_a_plain_breadth_first_search(rng, simd_target, users, pat
     np.testing.assert_allclose(oracles.power(x), expected, rtol=1e-4)
 
 
+@pytest.mark.parametrize("condition", [1e3, 2e6])
+def test_kbest_stays_on_the_lattice_when_its_reduction_has_huge_entries(rng, condition):
+    channel, symbols = (
+        oracles.conditioned(rng, 12, 12, condition),
+        oracles.random_symbols(rng, 4096, 50, 12),
+    )
+    x = cop.make_precoder("kbest", cop.Qam(4096)).prepare(channel).precode(symbols)
+    assert oracles.off_lattice(channel, x, symbols, TAU) < 1e-4
+
+
 def test_kbest_with_many_paths_finds_the_closest_lattice_point(rng):
     grid = np.stack(np.meshgrid(*[np.arange(-3.0, 4)] * 6), axis=-1).reshape(-1, 6).view(complex)
     for _ in range(10):

@@ -26,19 +26,20 @@ class KBest(Perturbation):
         self._paths = limits.whole_number("k", k, 1, MAX_PATHS)
 
     def _build(self, w: Matrix) -> Kernel:
-        return self._build_on(*reduced(w))
-
-    def _build_on(self, basis: Matrix, inverse: Matrix) -> Kernel:
-        """Search the basis W T, given with T^-1."""
+        basis, inverse = reduced(w)
         output, feedback, weights = feedback_form(basis)
         encoder = _kernel.kbest_encoder(feedback, self.tau, weights, self._paths)
         qam, tau = self.qam, self.tau
+        # T^-1 s is h times a product of integers, so it is exact however large T^-1 is, as long as
+        # the type has the digits for it.
+        largest = 2 * qam.levels * np.abs(inverse).sum(axis=1).max()
+        integers = inverse.T.astype(np.complex64 if largest < 2**24 else np.complex128)
+        real = integers.real.dtype
 
         def precode(_: ComplexArray, levels: LevelArray) -> Outcome:
-            # T^-1 s is h times a product of integers, so it is exact however large T^-1 is.
-            odd = (2.0 * levels - (qam.levels - 1)).view(np.complex128)
-            turns = (odd @ inverse.T).view(np.float64)
-            turns *= qam.half_spacing / tau
+            odd = (2 * levels.view(np.int8) - np.int8(qam.levels - 1)).astype(real)
+            product = (odd.view(integers.dtype) @ integers).view(real)
+            turns = np.multiply(product, qam.half_spacing / tau, dtype=np.float64)
             turns -= np.rint(turns)
             targets = (turns.astype(np.float32) * np.float32(tau)).view(np.complex64)
             return output.apply(encoder.encode(targets)), None, 0

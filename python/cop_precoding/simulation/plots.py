@@ -23,6 +23,7 @@ _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#aa4499", "#997700", "#
 _MARKERS = ("o", "s", "^", "D", "P", "X", "*", "<", ">", "h", "p")
 _DASHES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)), (0, (7, 2)))
 _BOUND = {"marker": r"$\downarrow$", "markersize": 8}
+BOUND_ENTRY = Line2D([], [], color="0.3", linestyle="none", **_BOUND), "no errors: upper bound"
 SER_LABEL = "Symbol error rate, with 95% interval"
 
 
@@ -89,9 +90,7 @@ def ser_figure(results: Sequence[Result], names: Sequence[str] = ()) -> Figure:
     orders = sorted({result.settings.qam for result in results})
     legend += _draw_awgn(axes, orders, [point.snr_db for point in points])
     if any(point.draws and not point.errors for point in points):
-        legend.append(
-            (Line2D([], [], color="0.3", linestyle="none", **_BOUND), "no errors: upper bound")
-        )
+        legend.append(BOUND_ENTRY)
     lowest = min(point.ser.value or point.ser.high for point in points)
     axes.set_ylim(10 ** math.floor(math.log10(min(lowest, 0.05))), 1)
     axes.set_xlabel("$E_s/N_0$ (dB)")
