@@ -27,6 +27,7 @@ def tables(images: Path) -> Iterator[tuple[str, Table]]:
     with held_to(2):
         yield "link", sweep_table()
         yield "live", live_table()
+        yield "memory", memory_table()
 
 
 @contextlib.contextmanager
@@ -94,6 +95,20 @@ def sweep_table() -> Table:
             *against(times["1"] / times["2"], at_least=1.7),
         ],
     ]
+
+
+def memory_table() -> Table:
+    specs, snrs_db = ("zf", "cop", "dkvp", "thp", "kbest"), tuple(range(40, 70, 2))
+    table = [["channels", "peak MB of a worker", "target", "result"]]
+    for channels in (4, 40):
+        with local_backend(1) as backend:
+            run_sweep(
+                Result.empty(Settings(512, 512, QAM.order, specs, snrs_db, channels)), backend
+            )
+            status = backend.executor.submit(Path("/proc/self/status").read_text).result()
+        kilobytes = int(status.partition("VmHWM:")[2].split()[0])
+        table.append([str(channels), *against(kilobytes / 1024, 500)])
+    return table
 
 
 def live_table() -> Table:

@@ -60,6 +60,8 @@ def run_unit(unit: Unit) -> UnitOutcome:
     started = time.perf_counter()
     settings = unit.settings
     branch_bytes = (40 << 20) + 160 * settings.users * settings.antennas
+    if settings.scaling == "block":  # The samples of a block wait, and so do its labels.
+        branch_bytes += 12 * settings.coherence * settings.antennas
     branches = _branches(unit)
     counts: dict[Key, DrawCounts] = {}
     while some := list(itertools.islice(branches, max(1, BRANCH_BYTES // branch_bytes))):

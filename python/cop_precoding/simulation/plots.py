@@ -95,7 +95,7 @@ def ser_figure(results: Sequence[Result], names: Sequence[str] = ()) -> Figure:
     axes.set_ylim(10 ** math.floor(math.log10(min(lowest, 0.05))), 1)
     axes.set_xlabel("$E_s/N_0$ (dB)")
     axes.set_ylabel(SER_LABEL)
-    axes.set_title(", ".join(shared), fontsize=10, parse_math=False)
+    axes.set_title(textwrap.fill(", ".join(shared), 64), fontsize=10, parse_math=False)
     add_legend(axes, legend, loc="upper left", bbox_to_anchor=(1.01, 1))
     return figure
 
