@@ -123,7 +123,7 @@ public:
         // The smaller sets come first, because they cheaply give a good bound.
         finish(0, {}, 0, power);
         for (size_t size = 2; size <= degree; ++size)
-            extend(0, size, 0, power);
+            extend<0>(size, 0, power);
     }
 
     Path best;
@@ -141,7 +141,8 @@ private:
     double excess(double power) const { return std::sqrt(std::max(power, 0.0)) - d_length; }
 
     /// Tries each way to add `left` users, two or more, from `first` on, to a path of `depth`.
-    void extend(size_t depth, size_t left, size_t first, double power)
+    template <size_t depth>
+    void extend(size_t left, size_t first, double power)
     {
         const double* c = correlations(depth);
         for (size_t n = first; n + left <= d_gram.users; ++n) {
@@ -157,9 +158,9 @@ private:
                 d_path[depth] = {n, b};
                 if (left == 2) {
                     finish(depth + 1, d_path[depth], n + 1, next);
-                } else {
+                } else if constexpr (depth + 2 < max_degree) {
                     correlate(depth, n, b);
-                    extend(depth + 1, left - 1, n + 1, next);
+                    extend<depth + 1>(left - 1, n + 1, next);
                 }
                 if (cost.hit_limit)
                     return;
