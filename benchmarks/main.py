@@ -40,8 +40,8 @@ def publish(name: str, table: Table, update_docs: bool) -> None:
     )
     print(f"{name}\n\n{text}\n", flush=True)
     for page in DOCS.glob("*.md") if update_docs else ():
-        marked = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        page.write_text(marked.sub(lambda _: text + "\n", page.read_text()))
+        marked = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+        page.write_text(marked.sub(lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text()))
 
 
 def main() -> None:

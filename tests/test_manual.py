@@ -59,5 +59,12 @@ def test_every_public_name_flag_and_precoder_is_in_the_manual():
     assert [name for name in (*cop.__all__, *REGISTRY, *flags) if f"`{name}" not in manual] == []
 
 
+def test_each_table_of_the_benchmarks_stands_once_in_the_manual():
+    sources = "".join(path.read_text() for path in ROOT.glob("benchmarks/*.py"))
+    tables = re.findall(r'yield \(?\s*"(\w+)",', sources)
+    filled = re.findall(r"<!-- (\w+) -->\n\|", "".join(page.read_text() for page in PAGES))
+    assert sorted(filled) == sorted([*tables, "machine"])
+
+
 def test_the_citation_has_the_modules_version():
     assert f"\nversion: {cop.__version__}\n" in (ROOT / "CITATION.cff").read_text()
