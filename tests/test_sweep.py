@@ -7,13 +7,18 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from gnuradio.cop_precoding.channels.randomness import DrawGenerator, Purpose
 from gnuradio.cop_precoding.precoders.cop import Cop
+from gnuradio.cop_precoding.simulation import storage
+from gnuradio.cop_precoding.simulation.backends import Backend
 from gnuradio.cop_precoding.simulation.link import Unit, run_unit
+from gnuradio.cop_precoding.simulation.results import Result
 from gnuradio.cop_precoding.simulation.settings import Settings
+from gnuradio.cop_precoding.simulation.sweep import run_sweep
 
 from app_runner import APP, app, curves, start
 from flowgraphs import link, run, wait_until
@@ -107,6 +112,20 @@ def test_resuming_after_ctrl_c_and_after_a_kill_gives_the_unbroken_counts(tmp_pa
 
     app(SWEEP, "--resume --output", path)
     assert curves(path) == unbroken
+
+
+def test_ctrl_c_in_the_middle_of_a_save_still_keeps_the_counts(tmp_path, monkeypatch):
+    save = storage.save
+
+    def interrupted(*_):
+        monkeypatch.setattr(storage, "save", save)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(storage, "save", interrupted)
+    empty = Result.empty(Settings(2, 2, 16, ("zf",), (10.0,), channels=50))
+    with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
+        run_sweep(empty, Backend(pool, lambda: 1), path=tmp_path / "out.json")
+    assert storage.load(tmp_path / "out.json").draws > 0
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, unbroken):

@@ -59,7 +59,8 @@ def run_sweep(
             show(result)
             if path and result is not saved and time.monotonic() >= save_at:
                 began = time.monotonic()
-                storage.save(saved := result, path)
+                storage.save(result, path)
+                saved = result
                 save_at = began + max(SAVE_SECONDS, 20 * (time.monotonic() - began))
     finally:
         if path and result is not saved:
