@@ -5,7 +5,7 @@ import numpy as np
 
 from .. import _kernel, limits, qam
 from .base import Port, Streams
-from .receiver import Receiver, fold_period
+from .receiver import Receiver
 
 
 class modulo_demodulator(Receiver):
@@ -28,9 +28,7 @@ class modulo_demodulator(Receiver):
     ) -> None:
         users, points = limits.check_users(users), qam.Qam(order)
         outputs = [Port(np.int32, users), Port(np.complex64, users)]
-        super().__init__(
-            "modulo_demodulator", users, points, fold_period(points, tau, fold), gain, outputs
-        )
+        super().__init__("modulo_demodulator", users, points, tau, fold, gain, outputs)
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
         samples, gains = self._take(inputs, len(outputs[0]))

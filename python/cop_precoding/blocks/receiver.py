@@ -20,12 +20,12 @@ class Receiver(Block):
         users: int,
         qam: Qam,
         tau: float | None,
+        fold: bool,
         gain: float | None,
         outputs: Sequence[Port],
     ) -> None:
-        """`tau` is None for no fold."""
         self._qam = qam
-        self._tau = tau
+        self._tau = checked_tau(qam, tau) if fold else None
         self._gain = None if gain is None else limits.check_gain(gain)
         inputs = [Port(np.complex64, users), Port(np.float32)]
         super().__init__(name, inputs if gain is None else inputs[:1], outputs)
@@ -45,7 +45,3 @@ class Receiver(Block):
         self._consume_data(count)
         if self._gain is None:
             self.consume(1, count)
-
-
-def fold_period(qam: Qam, tau: float | None, fold: bool) -> float | None:
-    return checked_tau(qam, tau) if fold else None

@@ -6,7 +6,7 @@ import numpy as np
 from .. import limits
 from ..qam import Qam
 from .base import Port, Streams
-from .receiver import Receiver, fold_period
+from .receiver import Receiver
 
 
 class soft_demodulator(Receiver):
@@ -29,7 +29,7 @@ class soft_demodulator(Receiver):
         users, qam = limits.check_users(users), Qam(order)
         variance = limits.noise_variance(snr_db)
         outputs = [Port(np.float32, users, min_items=4 * qam.bits)]
-        super().__init__("soft_demodulator", users, qam, fold_period(qam, tau, fold), gain, outputs)
+        super().__init__("soft_demodulator", users, qam, tau, fold, gain, outputs)
         self._variance = variance
         self._set_outputs_per_item(qam.bits)
 

@@ -20,6 +20,7 @@ import threadpoolctl
 
 from .errors import BackendError, UsageError
 from .link import Unit, UnitOutcome, run_unit
+from .progress import tell
 
 MAX_WORKERS = 1024
 CONNECT_SECONDS = 10
@@ -88,7 +89,7 @@ def local_backend(workers: int) -> Iterator[Backend]:
 
 
 @contextlib.contextmanager
-def dask_backend(address: str, tell: Callable[[str], None]) -> Iterator[Backend]:
+def dask_backend(address: str) -> Iterator[Backend]:
     try:
         import distributed
     except ImportError:

@@ -116,7 +116,7 @@ def _install_grc(flags: Flags) -> None:
 def _backend(flags: Flags) -> AbstractContextManager[Backend]:
     if "scheduler" in flags:
         refuse_others(take(flags, "workers"), "not with --scheduler, whose cluster has the workers")
-        return dask_backend(flags.pop("scheduler"), tell)
+        return dask_backend(flags.pop("scheduler"))
     workers = flags.pop("workers", min(usable_cores(), MAX_WORKERS))
     return local_backend(limits.whole_number("workers", workers, 1, MAX_WORKERS))
 

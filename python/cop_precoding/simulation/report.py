@@ -39,14 +39,11 @@ def report(result: Result) -> str:
     ]
     summary = [["AWGN", f"{awgn_db:.2f}", "exact", "0.00", "0.00", "", ""]]
     for precoder, curve in zip(settings.precoders, result.curves, strict=True):
-        crossing = snr_at(curve, TARGET_SER)
         fullest = max(curve, key=lambda point: (point.draws, point.snr_db))
         summary.append(
             [
                 precoder,
-                _missed(curve) if math.isnan(crossing.value) else f"{crossing.value:.2f}",
-                "" if math.isnan(crossing.value) else interval_text(crossing),
-                "" if math.isnan(crossing.value) else f"{crossing.value - awgn_db:.2f}",
+                *_crossing(curve, awgn_db),
                 _decibels(fullest.mean_power),
                 _decibels(fullest.power_bound),
                 str(fullest.draws),
@@ -75,6 +72,13 @@ def interval_text(estimate: Estimate, digits: int = 2) -> str:
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _crossing(curve: Sequence[Point], awgn_db: float) -> list[str]:
+    crossing = snr_at(curve, TARGET_SER)
+    if math.isnan(crossing.value):
+        return [_missed(curve), "", ""]
+    return [f"{crossing.value:.2f}", interval_text(crossing), f"{crossing.value - awgn_db:.2f}"]
 
 
 def _rate(point: Point) -> str:
