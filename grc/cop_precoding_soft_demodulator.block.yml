@@ -40,6 +40,11 @@ parameters:
     dtype: real
     default: '1.0'
     hide: ${ 'none' if gain_from == 'fixed' else 'all' }
+-   id: length_tag
+    label: Length tag
+    dtype: string
+    default: packet_len
+    hide: part
 
 inputs:
 -   label: received
@@ -68,7 +73,7 @@ templates:
     imports: from gnuradio import cop_precoding
     make: |-
         cop_precoding.soft_demodulator(${users}, ${order}, ${snr_db}, tau=${tau}, fold=${fold},
-            gain=${gain if gain_from == 'fixed' else None})
+            gain=${gain if gain_from == 'fixed' else None}, length_tag=${length_tag})
     callbacks:
     - set_snr_db(${snr_db})
     - set_gain(${gain if gain_from == 'fixed' else None})
@@ -83,6 +88,7 @@ documentation: |-
     Tau: the precoder's. None is the default of both.
     Gain from: the precoder's gain output, or the parameter Gain under fixed scaling.
     Es/N0 (dB): sets the noise variance before the gain.
+    Length tag: the key of a tag whose value is multiplied by log2(order), as the items are.
 
     Inputs
     received: one sample for each user.

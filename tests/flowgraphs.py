@@ -6,6 +6,7 @@ import time
 from types import SimpleNamespace
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr
 from gnuradio import cop_precoding as cop
 
@@ -19,6 +20,10 @@ def source(items, repeat=False, tags=()):
     items = np.asarray(items)
     lanes = items.shape[-1] if items.ndim > 1 else 1
     return _SOURCES[items.dtype.kind](items.ravel().tolist(), repeat, lanes, list(tags))
+
+
+def tag(offset, key, value=pmt.PMT_T):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_NIL))
 
 
 def tap(top, port, kind, lanes=1):
@@ -43,12 +48,42 @@ def finish(top, seconds=60):
         raise AssertionError("the flowgraph hangs")
 
 
-def run(top, max_items=10**7):
-    top.start(max_items)
+def python_blocks(owner):
+    for block in vars(owner).get("_cop_precoding_blocks", ()):
+        yield from python_blocks(block) if isinstance(block, gr.hier_block2) else [block]
+
+
+def cut(block, max_items):
+    """Let each call of a block see and make few items. Returns what each call took of input 0.
+
+    top.start(n) does neither, and set_max_noutput_items() limits the outputs alone.
+    """
+    block.set_max_noutput_items(max(max_items, block.output_multiple()))
+    process, moved = block._process, []
+
+    def process_few(inputs, outputs):
+        before = block.nitems_read(0) if inputs else 0
+        written = process([items[: max(max_items, 2)] for items in inputs], outputs)
+        moved.append(block.nitems_read(0) - before if inputs else written)
+        assert not outputs or len(outputs[0]) <= block.max_noutput_items()
+        return written
+
+    block._process = process_few
+    return moved
+
+
+def run(top, max_items=None):
+    """Run to the end. With `max_items`, every stream of the module's blocks is cut that short."""
+    calls = {block: cut(block, max_items) for block in python_blocks(top)} if max_items else {}
+    top.start()
     finish(top)
+    assert calls or not max_items
+    for block, moved in calls.items():
+        block.check()
+        assert 0 < max(moved) <= max(max_items, 2) < sum(moved), f"{block.name()} was not cut"
 
 
-def through(block, inputs, outputs, max_items=10**7):
+def through(block, inputs, outputs, max_items=None):
     """Run arrays through one block. `outputs` gives the kind and lanes of each port."""
     top = gr.top_block()
     for port, items in enumerate(inputs):
@@ -64,6 +99,11 @@ def wait_until(condition, seconds=30):
         if time.monotonic() > deadline:
             raise AssertionError("the flowgraph makes no progress")
         time.sleep(0.005)
+
+
+def advance(errors, symbols):
+    enough = errors.counts()["symbols"] + symbols
+    wait_until(lambda: errors.counts()["symbols"] >= enough)
 
 
 def link(

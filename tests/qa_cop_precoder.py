@@ -1,22 +1,35 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The precoder block."""
 
+import threading
 import time
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr, gr_unittest
+from gnuradio import blocks, digital, gr, gr_unittest
 from gnuradio import cop_precoding as cop
 
 import oracles
-from flowgraphs import LOGGER, finish, link, random_labels, run, source, tap, through, wait_until
+from flowgraphs import (
+    LOGGER,
+    advance,
+    finish,
+    link,
+    random_labels,
+    run,
+    source,
+    tag,
+    tap,
+    through,
+    wait_until,
+)
 
 QAM = cop.Qam(64)
 OUTPUTS = [("c", 4), ("f", 1)]
 
 
-def as_message(channel):
-    return pmt.init_c32vector(channel.size, channel.ravel().tolist())
+def as_message(channel, make=pmt.init_c32vector):
+    return make(channel.size, channel.ravel().tolist())
 
 
 class qa_cop_precoder(gr_unittest.TestCase):
@@ -25,7 +38,7 @@ class qa_cop_precoder(gr_unittest.TestCase):
         self.channels = oracles.gaussian(rng, 5, 3, 4)
         self.symbols = oracles.random_symbols(rng, 64, 47, 3)
 
-    def precode(self, spec="cop", max_items=10**7, **options):
+    def precode(self, spec="cop", max_items=None, **options):
         self.block = cop.cop_precoder(3, 4, 64, spec, coherence=10, **options)
         return through(self.block, [self.symbols, self.channels], OUTPUTS, max_items)
 
@@ -45,7 +58,7 @@ class qa_cop_precoder(gr_unittest.TestCase):
         np.testing.assert_allclose(oracles.power(samples), 1, rtol=1e-6)
 
     def test_block_scaling_has_one_gain_and_mean_power_one_even_in_a_last_short_block(self):
-        for max_items in (3, 10**7):
+        for max_items in (3, None):
             samples, gains = self.precode("zf", max_items, scaling="block")
             np.testing.assert_allclose(samples * gains, self.zero_forced(), atol=1e-5)
             for start in range(0, 47, 10):
@@ -104,14 +117,28 @@ class qa_cop_precoder(gr_unittest.TestCase):
         self.assertEqual(len(samples), 20)
         self.assertIn("1 rows into a CSI matrix of 3", logs.output[0])
 
-    def test_tags_stay_with_their_vector(self):
-        top, block = gr.top_block(), cop.cop_precoder(3, 4, 64, coherence=10, scaling="block")
-        tag = gr.tag_utils.python_to_tag((23, pmt.intern("mark"), pmt.PMT_T, pmt.PMT_NIL))
-        top.connect(source(self.symbols.ravel(), tags=[tag]), blocks.stream_to_vector(8, 3), block)
-        top.connect(source(self.channels), (block, 1))
-        samples, _ = tap(top, block, "c", 4), tap(top, (block, 1), "f")
-        run(top)
-        self.assertEqual([each.offset for each in samples.sink.tags()], [8])
+    def test_tags_stay_with_their_vector_on_both_outputs(self):
+        for scaling, max_items in (("vector", None), ("block", None), ("block", 3)):
+            top, block = gr.top_block(), cop.cop_precoder(3, 4, 64, coherence=10, scaling=scaling)
+            symbols = source(self.symbols.ravel(), tags=[tag(24, "mark")])
+            top.connect(symbols, blocks.stream_to_vector(8, 3), block)
+            top.connect(source(self.channels), (block, 1))
+            taps = tap(top, block, "c", 4), tap(top, (block, 1), "f")
+            run(top, max_items)
+            self.assertEqual([[each.offset for each in t.sink.tags()] for t in taps], [[8], [8]])
+
+    def test_the_gain_port_may_stay_open_under_every_scaling(self):
+        for options in ({}, {"scaling": "block"}, {"scaling": "fixed", "gain": 2}):
+            expected, _ = self.precode(**options)
+            block = cop.cop_precoder(3, 4, 64, coherence=10, **options)
+            (samples,) = through(block, [self.symbols, self.channels], OUTPUTS[:1])
+            np.testing.assert_array_equal(samples, expected)
+
+    def test_symbols_of_a_stock_constellation_are_refused_with_their_scale(self):
+        stock = np.array(digital.qam_constellation(64).points())
+        self.symbols = stock[random_labels(64, 47, 3)]
+        self.assert_stops_with(f"multiplied by {np.mean(np.abs(stock) ** 2) ** -0.5:.5f}")
+        self.assert_stops_with("differ from it in their labels")
 
     def message_graph(self, repeat=False, **options):
         top, block = gr.top_block(), cop.cop_precoder(3, 4, 64, "zf", csi="message", **options)
@@ -123,6 +150,7 @@ class qa_cop_precoder(gr_unittest.TestCase):
         for message in (
             vector,
             pmt.cons(pmt.PMT_NIL, vector),
+            pmt.cons(pmt.PMT_NIL, as_message(self.channels[0], pmt.init_c64vector)),
             pmt.cons(pmt.to_pmt({"a": 1}), vector),
         ):
             top, block, samples, gains = self.message_graph()
@@ -174,6 +202,59 @@ class qa_cop_precoder(gr_unittest.TestCase):
             with self.assertLogs(LOGGER, "ERROR"):
                 run(top)
             self.assertRaisesRegex(ValueError, text, block.check)
+
+    def test_a_failure_deep_in_users_hierarchical_blocks_stops_the_flowgraph(self):
+        block = inner = cop.qam_mapper(1, 4)
+        for _ in range(2):
+            wrapper = gr.hier_block2("wrapper", gr.io_signature(1, 1, 4), gr.io_signature(1, 1, 8))
+            wrapper.connect(wrapper, inner, wrapper)
+            inner = wrapper
+        top, bystander = gr.top_block(), link(random_labels(4, 9, 1), 1, 4, repeat=True)
+        top.connect(source([1, 9]), wrapper, blocks.null_sink(8))
+        top.msg_connect(
+            blocks.message_strobe(pmt.PMT_T, 50), "strobe", blocks.message_debug(), "store"
+        )
+        bystander.top.start()
+        with self.assertLogs(LOGGER, "ERROR"):
+            run(top)
+        self.assertRaisesRegex(ValueError, "label 9", block.check)
+        advance(bystander.errors, 100_000)
+        bystander.top.stop()
+        finish(bystander.top)
+
+    def test_of_queued_messages_the_newest_is_used_and_the_others_are_counted(self):
+        top, block, samples, gains = self.message_graph()
+        for channel in self.channels:
+            block.to_basic_block()._post(pmt.intern("csi"), as_message(channel))
+        run(top)
+        self.assertEqual(block.stale_csi(), 4)
+        np.testing.assert_allclose(
+            samples() * gains() @ self.channels[4].T, self.symbols, atol=1e-5
+        )
+
+    def test_a_flood_of_large_messages_neither_stalls_the_stream_nor_piles_up(self):
+        rng = np.random.default_rng(0)
+        top, block = gr.top_block(), cop.cop_precoder(256, 256, 64, "zf", csi="message")
+        strobe = blocks.message_strobe(as_message(oracles.gaussian(rng, 256, 256)), 1)
+        top.connect(
+            source(oracles.random_symbols(rng, 64, 9, 256), True), block, blocks.null_sink(2048)
+        )
+        top.msg_connect(strobe, "strobe", block, "csi")
+        done = threading.Event()
+
+        def hold_the_gil():
+            while not done.is_set():
+                pass
+
+        threading.Thread(target=hold_the_gil).start()
+        self.addCleanup(done.set)
+        top.start()
+        wait_until(lambda: block.stale_csi() > 1000)
+        enough = block.nitems_written(0) + 10_000
+        wait_until(lambda: block.nitems_written(0) > enough)
+        self.assertLess(block.nmsgs(pmt.intern("csi")), block.stale_csi())
+        top.stop()
+        finish(top)
 
     def test_bad_parameters_are_refused(self):
         for options in (

@@ -12,16 +12,11 @@ from gnuradio import blocks, gr, gr_unittest
 from gnuradio import cop_precoding as cop
 
 import oracles
-from flowgraphs import finish, link, random_labels, run, source, tap, wait_until
+from flowgraphs import advance, finish, link, random_labels, run, source, tap
 
 
 def resident_bytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
-
-
-def advance(errors, symbols):
-    enough = errors.counts()["symbols"] + symbols
-    wait_until(lambda: errors.counts()["symbols"] >= enough)
 
 
 class qa_link(gr_unittest.TestCase):
@@ -91,7 +86,7 @@ class qa_link(gr_unittest.TestCase):
     def test_results_do_not_depend_on_how_the_scheduler_cuts_the_streams(self):
         for spec, scaling in (("cop", "vector"), ("zf", "block"), ("kbest", "vector")):
             outputs = []
-            for max_items in (1, 5, 10**7):
+            for max_items in (1, 5, None):
                 parts = link(
                     random_labels(256, 101, 9), 19, 256, spec, 20, coherence=23, scaling=scaling
                 )

@@ -2,11 +2,12 @@
 """The hard and the soft demodulator."""
 
 import numpy as np
+import pmt
+from gnuradio import blocks, gr, gr_unittest
 from gnuradio import cop_precoding as cop
-from gnuradio import gr, gr_unittest
 
 import oracles
-from flowgraphs import LOGGER, random_labels, run, source, through
+from flowgraphs import LOGGER, random_labels, run, source, tag, tap, through
 
 QAM = cop.Qam(64)
 
@@ -58,7 +59,7 @@ class qa_modulo_demodulator(gr_unittest.TestCase):
     def test_soft_bits_come_highest_first_with_one_positive(self):
         self.gains[5] = 0
         samples = self.perturbed / np.where(self.gains > 0, self.gains, 1)
-        for max_items in (6, 10**7):
+        for max_items in (6, None):
             block = cop.soft_demodulator(3, 64, snr_db=30, tau=2.7)
             (llrs,) = through(block, [samples, self.gains], [("f", 3)], max_items)
             llrs = llrs.reshape(200, 6, 3).transpose(0, 2, 1)
@@ -66,6 +67,27 @@ class qa_modulo_demodulator(gr_unittest.TestCase):
             np.testing.assert_array_equal((llrs[6:] > 0) @ [32, 16, 8, 4, 2, 1], self.labels[6:])
             expected = QAM.llrs(self.perturbed[6:], 1e-3 * self.gains[6:] ** 2, 2.7)
             np.testing.assert_allclose(llrs[6:], expected, rtol=1e-3)
+
+    def test_both_outputs_get_the_tags(self):
+        top, block = gr.top_block(), cop.modulo_demodulator(1, 64, gain=1)
+        top.connect(source(self.symbols[:, 0], tags=[tag(17, "mark")]), block)
+        taps = tap(top, block, "i"), tap(top, (block, 1), "c")
+        run(top, 5)
+        self.assertEqual([[each.offset for each in t.sink.tags()] for t in taps], [[17], [17]])
+
+    def test_a_length_tag_counts_the_soft_bits_of_its_packet(self):
+        for options, key in (({}, "packet_len"), ({"length_tag": "burst"}, "burst")):
+            tags = [tag(at, key, pmt.from_long(length)) for at, length in ((0, 150), (150, 50))]
+            tags.append(tag(3, "other", pmt.from_long(7)))
+            top, block = gr.top_block(), cop.soft_demodulator(1, 64, 30, gain=1, **options)
+            top.connect(source(self.symbols[:, 0], tags=tags), block)
+            packets, llrs = blocks.tsb_vector_sink_f(1, key), tap(top, block, "f")
+            top.connect(block, packets)
+            run(top)
+            self.assertEqual(list(map(len, packets.data())), [900, 300])
+            self.assertIn(
+                (18, 7), [(each.offset, pmt.to_long(each.value)) for each in llrs.sink.tags()]
+            )
 
     def test_nan_stops_the_flowgraph(self):
         for inputs in ([[1j, np.nan], [1.0, 1.0]], [[1j], [np.nan]]):

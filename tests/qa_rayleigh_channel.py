@@ -9,7 +9,7 @@ import oracles
 from flowgraphs import LOGGER, finish, run, source, tap, through, wait_until
 
 
-def emulate(samples, users, max_items=10**7, **options):
+def emulate(samples, users, max_items=None, **options):
     antennas = samples.shape[1]
     top, channel = gr.top_block(), cop.rayleigh_channel(users, antennas, **options)
     top.connect(source(samples), channel)
@@ -40,7 +40,7 @@ class qa_rayleigh_channel(gr_unittest.TestCase):
         samples = oracles.gaussian(self.rng, 90, 3)
         first, cut, other = (
             emulate(samples, 2, max_items, snr_db=10, coherence=7, seed=seed)[0]
-            for seed, max_items in ((5, 10**7), (5, 2), (6, 10**7))
+            for seed, max_items in ((5, None), (5, 2), (6, None))
         )
         np.testing.assert_array_equal(first, cut)
         self.assertFalse(np.isclose(first, other).any())

@@ -109,10 +109,24 @@ def find_levels(qam: Qam, symbols: ComplexArray) -> LevelArray:
     if good < symbols.size:
         raise ValueError(
             f"symbol {symbols.flat[good]:.6g} of user {good % symbols.shape[1]} is not a point of "
-            f"{qam.order}QAM with unit mean energy: map labels with Qam or qam_mapper, at this "
-            "order"
+            f"{qam.order}QAM with unit mean energy{_other_scale(qam, symbols)}. Map labels with "
+            "Qam or qam_mapper, at this order: GNU Radio's own constellations differ from it in "
+            "their labels, and most in their scale too"
         )
     return levels
+
+
+def _other_scale(qam: Qam, symbols: ComplexArray) -> str:
+    """Name the factor, nearest to 1, that would put every symbol on the constellation."""
+    sizes = np.unique(np.abs(np.ascontiguousarray(symbols).view(np.float32)))
+    if not 0 < sizes[0] <= sizes[-1] < np.inf:
+        return ""
+    factors = np.arange(1, qam.levels, 2) * qam.half_spacing / float(sizes[0])
+    for factor in sorted(factors, key=lambda each: abs(math.log(each))):
+        scaled = (factor * sizes.astype(np.float64) * (1 + 1j)).astype(np.complex64)[None]
+        if _kernel.find_levels(scaled, qam.levels)[1] == scaled.size:
+            return f", though these symbols would fit if multiplied by {factor:.5g}"
+    return ""
 
 
 def fold(samples: ComplexArray, tau: float) -> ComplexArray:

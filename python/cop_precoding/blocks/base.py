@@ -47,9 +47,11 @@ class Block(lifetime.Owned, gr.basic_block):
         gr.basic_block.__init__(self, name, _signature(inputs), _signature(outputs, required=1))
         self._failure: Exception | None = None
         self._outputs_per_item = 1
+        self._buffers: Any = None
+        self._buffer_items = [port.buffer_items() for port in outputs]
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        for index, port in enumerate(outputs):
-            self.set_min_output_buffer(index, port.buffer_items())
+        for index, items in enumerate(self._buffer_items):
+            self.set_min_output_buffer(index, items)
 
     def check(self) -> None:
         """Raise the error that stopped this block, if one did. Call it after the flowgraph ends."""
@@ -61,18 +63,22 @@ class Block(lifetime.Owned, gr.basic_block):
         raise NotImplementedError
 
     def _restart(self) -> None:
-        """Forget the place in the streams, because they begin anew."""
+        """Forget the place in the streams, because what the buffers held is gone."""
 
     def _set_outputs_per_item(self, count: int) -> None:
         self._outputs_per_item = count
         self.set_output_multiple(count)
 
     def _consume_data(self, count: int) -> None:
-        """Consume items of the first input, and pass their tags to the first output."""
+        """Consume items of the first input, and pass their tags to every output."""
         for tag in self.get_tags_in_window(0, 0, count):
-            tag.offset *= self._outputs_per_item
-            self.add_item_tag(0, tag)
+            self._rescale(tag)
+            for port in range(self._buffers.noutputs()):
+                self.add_item_tag(port, tag)
         self.consume(0, count)
+
+    def _rescale(self, tag: Any) -> None:
+        tag.offset *= self._outputs_per_item
 
     def _fail(self, error: Exception) -> None:
         self._failure = error
@@ -82,14 +88,18 @@ class Block(lifetime.Owned, gr.basic_block):
             error,
             exc_info=None if isinstance(error, ValueError | OSError) else error,
         )
-        # The streams drain and end by themselves, but a message source would run for ever.
-        timer = threading.Timer(DRAIN_SECONDS, self._stop_flowgraph, [error])
+        self._stop_soon()
+
+    def _stop_soon(self) -> None:
+        """The streams drain and end by themselves, but a message source would run for ever."""
+
+        def stop(failure: Exception | None) -> None:
+            if self._failure is failure and (top := lifetime.flowgraph_of(self)) is not None:
+                top.stop()
+
+        timer = threading.Timer(DRAIN_SECONDS, stop, [self._failure])
         timer.daemon = True
         timer.start()
-
-    def _stop_flowgraph(self, error: Exception) -> None:
-        if self._failure is error and (top := self._top_block()) is not None:
-            top.stop()
 
     def to_basic_block(self) -> Any:
         self._attach_to_caller()
@@ -97,12 +107,17 @@ class Block(lifetime.Owned, gr.basic_block):
 
     def start(self) -> bool:
         lifetime.running.add(self)
-        # unlock() keeps the buffers. A start after stop() makes new ones, and loses what they held.
-        detail = self.detail()
-        moved = sum(map(self.nitems_read, range(detail.ninputs())))
-        if moved + sum(map(self.nitems_written, range(detail.noutputs()))) == 0:
-            self._failure = None
-            self._restart()
+        # unlock() calls this with the same buffers, emptied. A start after stop() makes new ones.
+        if self.detail() is not self._buffers:
+            self._buffers, self._failure = self.detail(), None
+        elif self._failure is not None:
+            self._stop_soon()
+        # GNU Radio notes the size that it allocated as a cap, which at the next start outranks the
+        # minimum. A cap below the minimum is the user's own.
+        for index, items in enumerate(self._buffer_items):
+            if self.max_output_buffer(index) >= items:
+                self.set_max_output_buffer(index, -1)
+        self._restart()
         return True
 
     def stop(self) -> bool:

@@ -72,7 +72,7 @@ class BlockScaler(Block):
 
     def _send(self, outputs: Streams) -> int:
         count = min(len(outputs[0]), self._held - self._sent)
-        for store, items in zip((self._samples, self._gains), outputs, strict=True):
+        for store, items in zip((self._samples, self._gains), outputs, strict=False):
             items[:count] = store[self._sent : self._sent + count]
         self._sent += count
         if self._sent == self._held:

@@ -11,11 +11,10 @@ import pmt
 from .. import limits
 from .._arrays import ComplexArray
 from ..precoders import make_precoder
-from ..precoders.inverse import require_finite
 from ..qam import Qam
 from .base import Block, HierBlock, Port, Streams, log
 from .block_scaler import POLL_SECONDS, BlockScaler
-from .csi_message import matrix_from_message
+from .csi_message import checked_payload, matrix_of
 from .csi_stream import CsiFollower, csi_port
 from .transmitter import Transmitter
 
@@ -80,6 +79,10 @@ class PrecoderBlock:
         """How many vectors got the best point found, in place of a proven minimum."""
         return self._transmitter.node_limit_hits
 
+    def stale_csi(self) -> int:
+        """How many CSI messages were dropped unused, because a newer one had come."""
+        return self._transmitter.stale_csi
+
 
 class StreamPrecoder(PrecoderBlock, CsiFollower):
     def __init__(self, transmitter: Transmitter, shape: tuple[int, int], coherence: int) -> None:
@@ -110,31 +113,37 @@ class MessagePrecoder(PrecoderBlock, Block):
         self._transmitter = transmitter
         self._shape = shape
         self._has_csi = False
-        self._newest: ComplexArray | None = None
+        self._newest: Any = None
+        self._port = pmt.intern("csi")
         symbols, outputs = _ports(shape)
         Block.__init__(self, "cop_precoder", [symbols], outputs)
-        self.message_port_register_in(pmt.intern("csi"))
-        self.set_msg_handler(pmt.intern("csi"), self._on_csi)
+        self.message_port_register_in(self._port)
+        self.set_msg_handler(self._port, self._on_csi)
 
     def _on_csi(self, message: Any) -> None:
-        """GNU Radio calls this between calls of general_work(), on the same thread."""
+        """Keep the newest message. GNU Radio calls this on the thread of general_work().
+
+        It does no work until the queue is empty, and each call here may wait milliseconds for the
+        GIL. So one call takes all that is queued, and converts nothing.
+        """
+        queued = [self.delete_head_nowait(self._port) for _ in range(self.nmsgs(self._port))]
         if self._failure is not None:
             return
         try:
-            self._newest = matrix_from_message(message, *self._shape)
-            require_finite(self._newest)
-            self._has_csi = True
-        except Exception as error:
+            for each in (message, *queued):
+                self._transmitter.stale_csi += self._newest is not None
+                self._newest = checked_payload(each, *self._shape)
+        except ValueError as error:
             self._fail(error)
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
+        if self._newest is not None:
+            payload, self._newest = self._newest, None
+            self._transmitter.use(matrix_of(payload, self._shape[0]))
+            self._has_csi = True
         if not self._has_csi:
             time.sleep(POLL_SECONDS)
             return 0
-        # Only the newest matrix is prepared, so a fast CSI source cannot starve the stream.
-        if self._newest is not None:
-            self._transmitter.use(self._newest)
-            self._newest = None
         count = min(len(inputs[0]), len(outputs[0]))
         self._transmitter.send(inputs[0][:count], [output[:count] for output in outputs])
         self._consume_data(count)

@@ -1,13 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""CSI as a stream of rows: an item is one user's M coefficients, and N items make one matrix."""
+"""CSI as a stream of rows: an item is one user's M coefficients, and N items make one matrix.
+
+A tag with the key "first_row" marks a row that begins a matrix. Not every matrix needs one.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import pmt
 
 from .. import limits
 from .._arrays import ComplexArray
-from .base import WORK_DONE, Block, Port, Streams
+from .base import WORK_DONE, Block, Port, Streams, log
+
+FIRST_ROW = pmt.intern("first_row")
 
 Draws = Iterator[Sequence[ComplexArray]]
 """For each draw, one matrix for each output of a source."""
@@ -34,12 +40,19 @@ class CsiSource(Block):
         self._row = self._users
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
+        first = -self._row % self._users
+        written = self._fill(outputs)
+        for port in range(len(outputs)) if first < written else ():
+            self.add_item_tag(port, self.nitems_written(port) + first, FIRST_ROW, pmt.PMT_T)
+        return written or WORK_DONE
+
+    def _fill(self, outputs: Streams) -> int:
         written, room = 0, len(outputs[0])
         while written < room:
             if self._row == self._users:
                 self._matrices = next(self._draws, ())
                 if not self._matrices:
-                    return written or WORK_DONE
+                    break
                 self._row = 0
             count = min(room - written, self._users - self._row)
             for output, matrix in zip(outputs, self._matrices, strict=False):
@@ -64,6 +77,8 @@ class CsiFollower(Block):
         self._coherence = limits.check_coherence(coherence)
         self._matrix = np.empty(shape, np.complex64)
         self._rows = self._position = 0
+        self._has_read = self._is_tagged = self._is_adrift = False
+        self._warned: set[str] = set()
 
     def _use(self, matrix: ComplexArray) -> None:
         """Begin a coherence block."""
@@ -75,6 +90,42 @@ class CsiFollower(Block):
 
     def _restart(self) -> None:
         self._rows = self._position = 0
+        self._is_adrift = self._has_read and len(self._matrix) > 1
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            log.warning("%s: %s", self.name(), message)
+
+    def _aligned(self, available: int) -> range:
+        """Which of the next rows carry on from the matrix in hand. Those before them are dropped.
+
+        The outcome does not depend on how many rows are in view, so blocks that share a source
+        agree.
+        """
+        users, read = len(self._matrix), self.nitems_read(1)
+        marks = sorted(
+            tag.offset - read for tag in self.get_tags_in_window(1, 0, available, FIRST_ROW)
+        )
+        start = 0
+        if self._is_adrift and available:
+            if self._is_tagged:
+                start = marks[0] if marks else available
+                if read + start >= users:
+                    self._warn_once("after a restart, CSI is skipped up to the next first_row tag")
+            elif marks[:1] != [0]:
+                self._warn_once(
+                    "the CSI stream resumed with no first_row tag, and may be in the middle of a "
+                    "matrix: then every later vector gets a wrong one. Tag it, or rewind its source"
+                )
+            self._is_adrift = start == available
+        if marks[:1] == [0] and self._rows % users:
+            self._warn_once("a first_row tag came within a CSI matrix, whose rows are dropped")
+            self._rows = 0
+        self._is_tagged |= bool(marks)
+        self._has_read |= available > 0
+        misplaced = (mark for mark in marks if (self._rows + mark - start) % users)
+        return range(start, next(misplaced, available))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0, 1] if self._rows < len(self._matrix) else [1, 0]
@@ -83,7 +134,8 @@ class CsiFollower(Block):
         data, rows = inputs
         users, rate = len(self._matrix), self._outputs_per_item
         room = min(len(data), len(outputs[0]) // rate)
-        done = taken = 0
+        aligned = self._aligned(min(len(rows), (room // self._coherence + 2) * users))
+        rows, done, taken = rows[: aligned.stop], 0, aligned.start
         while True:
             fresh = rows[taken : taken + users - self._rows]
             self._matrix[self._rows : self._rows + len(fresh)] = fresh

@@ -6,8 +6,9 @@ Holding every block for ever would leak its buffers, so a block is tied to the f
 connects it, and goes when that goes.
 """
 
+import gc
 import inspect
-import weakref
+import re
 from typing import Any
 
 from gnuradio import gr
@@ -19,7 +20,7 @@ _unowned: set["Owned"] = set()
 class Owned:
     """A mixin for blocks, plain or hierarchical."""
 
-    _owner: "weakref.ref[Any] | None" = None
+    _is_owned = False
 
     def _attach_to_caller(self) -> None:
         """Call from to_basic_block(), which connect() calls with no word of who is connecting."""
@@ -33,13 +34,19 @@ class Owned:
                 return
             if isinstance(owner, gr.top_block | Owned):
                 vars(owner).setdefault("_cop_precoding_blocks", set()).add(self)
-                self._owner = weakref.ref(owner)
+                self._is_owned = True
                 return
         # Someone else's hierarchical block can be collected while its contents still run.
-        if self._owner is None:
+        if not self._is_owned:
             _unowned.add(self)
 
-    def _top_block(self) -> Any:
-        """The flowgraph that holds this block, or None if that is not known."""
-        owner = self._owner() if self._owner else None
-        return owner._top_block() if isinstance(owner, Owned) else owner
+
+def flowgraph_of(block: Any) -> Any:
+    """The started flowgraph that holds a block at any depth, or None.
+
+    A block has no link to its flowgraph, so this asks each one for its flattened edges.
+    """
+    end = re.compile(rf"(^|->){re.escape(block.alias())}:\d+(->|$)", re.MULTILINE)
+    flowgraphs = (each for each in gc.get_objects() if issubclass(type(each), gr.top_block))
+    made = (each for each in flowgraphs if "_impl" in vars(each))
+    return next((each for each in made if end.search(each.edge_list())), None)

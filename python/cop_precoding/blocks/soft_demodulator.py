@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The terminals' receiver, for a decoder that takes soft bits."""
 
+from typing import Any
+
 import numpy as np
+import pmt
 
 from .. import limits
 from ..qam import Qam
@@ -15,6 +18,7 @@ class soft_demodulator(Receiver):
     The inputs, `tau`, `fold` and `gain` are those of modulo_demodulator. Each vector becomes
     log2(order) items with one float for each user, so `users=1` gives a plain stream of soft bits.
     `snr_db` sets the noise variance before the gain. A gain of 0 marks an outage, and gives zeros.
+    The value of a tag with the key `length_tag` is multiplied by log2(order).
     """
 
     def __init__(
@@ -25,13 +29,23 @@ class soft_demodulator(Receiver):
         tau: float | None = None,
         fold: bool = True,
         gain: float | None = None,
+        length_tag: str = "packet_len",
     ) -> None:
         users, qam = limits.check_users(users), Qam(order)
         variance = limits.noise_variance(snr_db)
         outputs = [Port(np.float32, users, min_items=4 * qam.bits)]
         super().__init__("soft_demodulator", users, qam, tau, fold, gain, outputs)
         self._variance = variance
+        self._length_key = pmt.intern(length_tag)
         self._set_outputs_per_item(qam.bits)
+
+    def _rescale(self, tag: Any) -> None:
+        super()._rescale(tag)
+        if pmt.eq(tag.key, self._length_key):
+            if pmt.is_integer(tag.value):
+                tag.value = pmt.from_long(pmt.to_long(tag.value) * self._qam.bits)
+            elif pmt.is_uint64(tag.value):
+                tag.value = pmt.from_uint64(pmt.to_uint64(tag.value) * self._qam.bits)
 
     def set_snr_db(self, snr_db: float) -> None:
         self._variance = limits.noise_variance(snr_db)

@@ -24,6 +24,7 @@ class Transmitter:
         self.prepared: PreparedPrecoder | None = None
         self.outages = 0
         self.node_limit_hits = 0
+        self.stale_csi = 0
 
     def set_snr_db(self, snr_db: float | None) -> None:
         self._snr_db = self._precoder.checked_snr_db(snr_db)
