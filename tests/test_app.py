@@ -143,10 +143,10 @@ def test_the_same_matrices_give_the_same_counts_in_every_format(tmp_path, rng):
         ("h.mat", "--channel-var H --channel-axes user,antenna,draw"),
         ("h.dat", "--users 3 --antennas 4"),
     ):
-        done = app("--channel-file", tmp_path / name, flags, "--output", tmp_path / "out.json")
+        done = app("--channel-file", tmp_path / name, flags, "--output", tmp_path / f"{name}.json")
         assert "30 draws, 3 users, 4 antennas" in done.stdout
         assert "1 singular channels were outages" in done.stdout
-        results.append(curves(tmp_path / "out.json"))
+        results.append(curves(tmp_path / f"{name}.json"))
     assert results[0] == results[1] == results[2]
     assert results[0][0]["points"][0]["symbols"] == 30 * 3 * 100
 
@@ -180,6 +180,12 @@ def test_hits_of_the_node_limit_are_reported():
         ("--users 128 --precoder vp", 2, "cop:j=16"),
         ("--users 512 --precoder dkvp:k=4", 2, "nodes="),
         ("--snr 0:0.001:100", 2, "too many"),
+        ("--snr 0:1e-12:50", 2, "too many points: give up to 500, with a step above 0.1"),
+        (
+            "--users 456 --precoder dkvp:k=3",
+            2,
+            "1,004,756,480 candidates a vector, and the limit is 1,000,000,000",
+        ),
         ("--channels 0", 2, "channels=0"),
         ("--channels 5 --precision 0.1", 2, "not with --channels"),
         ("--workers 0", 2, "workers=0"),

@@ -56,7 +56,11 @@ def test_every_public_name_flag_and_precoder_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
     flags = re.findall(r"^  (--[a-z-]+)", app("--help").stdout, re.MULTILINE)
     assert len(flags) > 30
-    assert [name for name in (*cop.__all__, *REGISTRY, *flags) if f"`{name}" not in manual] == []
+    assert [
+        name
+        for name in (*cop.__all__, *REGISTRY, *flags)
+        if not re.search(f"`{name}[ `(:]", manual)
+    ] == []
 
 
 def test_each_table_of_the_benchmarks_stands_once_in_the_manual():

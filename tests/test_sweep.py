@@ -4,23 +4,31 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 from gnuradio.cop_precoding.channels.randomness import DrawGenerator, Purpose
 from gnuradio.cop_precoding.precoders.cop import Cop
-from gnuradio.cop_precoding.simulation import storage
+from gnuradio.cop_precoding.simulation import progress, storage
 from gnuradio.cop_precoding.simulation.backends import Backend
+from gnuradio.cop_precoding.simulation.errors import BackendError
+from gnuradio.cop_precoding.simulation.gains import calibration_draws
 from gnuradio.cop_precoding.simulation.link import Unit, run_unit
+from gnuradio.cop_precoding.simulation.output import Output
 from gnuradio.cop_precoding.simulation.results import Result
 from gnuradio.cop_precoding.simulation.settings import Settings
+from gnuradio.cop_precoding.simulation.statistics import DrawCounts
 from gnuradio.cop_precoding.simulation.sweep import run_sweep
+from gnuradio.cop_precoding.simulation.workers import WorkerPool
 
-from app_runner import APP, app, curves, start
+from app_runner import APP, ROOT, app, curves, start
 from flowgraphs import link, run, wait_until
 
 SWEEP = "--precoder zf cop --snr 34 44 --precision 0.05 --max-channels 9000 --seed 4"
@@ -96,6 +104,7 @@ def test_resuming_after_ctrl_c_and_after_a_kill_gives_the_unbroken_counts(tmp_pa
     os.killpg(process.pid, signal.SIGINT)
     _, errors = process.communicate(timeout=30)
     assert (process.returncode, "Traceback" in errors) == (130, False)
+    assert "holds the counts so far" in errors
     kept = path.read_text()
     assert not json.loads(kept)["complete"]
 
@@ -124,24 +133,76 @@ def test_ctrl_c_in_the_middle_of_a_save_still_keeps_the_counts(tmp_path, monkeyp
     monkeypatch.setattr(storage, "save", interrupted)
     empty = Result.empty(Settings(2, 2, 16, ("zf",), (10.0,), channels=50))
     with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
-        run_sweep(empty, Backend(pool, lambda: 1), path=tmp_path / "out.json")
+        run_sweep(empty, Backend(pool, lambda: 1), output=Output(tmp_path / "out.json"))
     assert storage.load(tmp_path / "out.json").draws > 0
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, unbroken):
-    def dask(*words):
+def test_an_interrupted_run_with_no_counts_does_not_claim_to_keep_any(tmp_path):
+    process = start("--users 1024 --scaling fixed --output", tmp_path / "out.json")
+    assert "calibration" in process.stderr.readline()
+    process.terminate()
+    _, errors = process.communicate(timeout=30)
+    assert (process.returncode, os.listdir(tmp_path)) == (143, [])
+    assert "nothing was written" in errors
+    assert "--resume" not in errors
+
+
+def test_a_killed_worker_is_replaced_and_the_counts_stay(tmp_path, unbroken):
+    path = tmp_path / "out.json"
+    process = start(SWEEP, "--workers 2 --output", path)
+    wait_for_counts(path)
+    psutil.Process(process.pid).children()[0].kill()
+    _, errors = process.communicate(timeout=100)
+    assert (process.returncode, curves(path)) == (0, unbroken)
+    assert "a worker died (killed" in errors
+
+
+def test_work_that_kills_every_worker_is_given_up_and_other_work_goes_on(capsys):
+    with WorkerPool(2) as pool:
+        fatal, harmless = pool.submit(os._exit, 7), pool.submit(pow, 2, 5)
+        with pytest.raises(BackendError, match=r"3 workers in turn .*exit status 7"):
+            fatal.result()
+        assert harmless.result() == 32
+        with pytest.raises(ZeroDivisionError):
+            pool.submit(divmod, 1, 0).result()
+    assert capsys.readouterr().err.count("a worker died") == 2
+
+
+def test_a_log_gives_the_time_left(monkeypatch, capsys):
+    clock = iter([0, 0, 0, 60, 60, 60])
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    empty = Result.empty(Settings(2, 2, 16, ("zf",), (10.0,), channels=1000))
+    with progress.progress("sweep") as show:
+        show(empty)
+        show(empty.plus({(0, 0): DrawCounts(*np.zeros((6, 200), int))}))
+    assert capsys.readouterr().err.endswith("200 of 1000 channels, about 4 min left\n")
+
+
+@pytest.mark.parametrize(
+    ("size", "stopping", "draws"),
+    [
+        (8, {"channels": 2}, 2000),
+        (1024, {"channels": 2}, 8),
+        (1024, {"channels": 300}, 300),
+        (1024, {"precision": 0.5}, 80),
+        (1024, {}, 2000),
+    ],
+)
+def test_calibration_is_sized_to_the_sweep_where_draws_are_dear(size, stopping, draws):
+    assert calibration_draws(Settings(size, size, 256, ("cop",), (50.0,), **stopping)) == draws
+
+
+def test_the_manuals_dask_cluster_stays_on_loopback_and_may_lose_a_worker(tmp_path, unbroken):
+    def dask(kind, *words):
+        """Start it with the manual's flags, but on free ports."""
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        common = [
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            contact,
-        ]
+        line = re.search(f"-m dask {kind} (.*) &", (ROOT / "docs/app.md").read_text())[1]
+        flags = re.findall(r"--(?:host|dashboard-address) \S+|--no-dashboard", line)
+        assert len(flags) == 3
+        assert all("127.0.0.1" in flag for flag in flags if " " in flag)
+        common = [*" ".join(flags).split(), "--scheduler-file", contact]
         process = subprocess.Popen(
-            [sys.executable, "-m", "dask", *words, *common], cwd=tmp_path, **quiet
+            [sys.executable, "-m", "dask", kind, *words, *common], cwd=tmp_path, **quiet
         )
         stack.callback(process.wait)
         stack.callback(process.kill)
@@ -149,7 +210,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, unbr
 
     contact, path = tmp_path / "scheduler.json", tmp_path / "out.json"
     with contextlib.ExitStack() as stack:
-        dask("scheduler", "--port", "0")
+        scheduler = dask("scheduler", "--port", "0")
         wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"))
         victim = dask("worker", "--nthreads", "1", "--no-nanny")
         process = start(
@@ -157,6 +218,9 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, unbr
         )
         stack.callback(process.kill)
         wait_for_counts(path)
+        for each in (scheduler, victim):
+            sockets = psutil.Process(each.pid).connections()
+            assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
         dask("worker", "--nthreads", "1", "--no-nanny")
         victim.kill()
         assert not json.loads(path.read_text())["complete"]

@@ -56,6 +56,7 @@ def test_a_vector_gets_the_same_bits_in_any_batch(rng, simd_target, spec):
     np.testing.assert_array_equal(np.concatenate(pieces), prepared.precode(symbols))
 
 
+@pytest.mark.parametrize("simd_target", _kernel.simd_targets()[:-1], indirect=True)
 @pytest.mark.parametrize("users", [5, 67])
 @pytest.mark.parametrize("spec", ["zf", "cop", "cop:j=6", "dkvp", "thp", "kbest"])
 def test_each_simd_target_agrees_with_the_portable_one(rng, simd_target, spec, users):

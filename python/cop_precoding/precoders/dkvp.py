@@ -29,8 +29,8 @@ class SparsePerturbation(ExactSearch):
         if candidates <= MAX_CANDIDATES:
             return None
         return (
-            f"k={self._degree} has {candidates:.0e} candidates a vector, and the limit is "
-            f"{MAX_CANDIDATES:.0e}"
+            f"k={self._degree} has {candidates:,} candidates a vector, and the limit is "
+            f"{MAX_CANDIDATES:,}"
         )
 
     def _search(self, w: Matrix, levels: int, tau: float, nodes: int) -> _kernel.Search:

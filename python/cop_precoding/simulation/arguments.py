@@ -110,10 +110,14 @@ def _output(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="FILE",
-        help="save the result as .json or .csv while it grows",
+        help="save the result as .json, .csv or .mat while it grows",
     )
     add("--plot", type=Path, metavar="FILE", help="draw the curves as .png, .pdf or .svg")
-    add("--resume", action="store_true", help="continue the result in --output or --output-dir")
+    add(
+        "--resume",
+        action="store_true",
+        help="continue or extend the result in --output or --output-dir",
+    )
     add(
         "--replot",
         nargs="+",

@@ -4,36 +4,23 @@
 import contextlib
 import functools
 import logging
-import multiprocessing
-import os
 import platform
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import CancelledError, Executor, Future
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import threadpoolctl
 
 from .errors import BackendError, UsageError
 from .link import Unit, UnitOutcome, run_unit
 from .progress import tell
+from .workers import WorkerPool
 
 MAX_WORKERS = 1024
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
-_WORKER_ENVIRONMENT = {
-    "OPENBLAS_NUM_THREADS": "1",
-    "OMP_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    # Let glibc reuse the blocks' scratch arrays, instead of faulting fresh pages in for each.
-    "MALLOC_ARENA_MAX": "1",
-    "MALLOC_MMAP_THRESHOLD_": str(1 << 25),
-    "MALLOC_TRIM_THRESHOLD_": str(1 << 26),
-}
 
 
 class Backend(NamedTuple):
@@ -42,16 +29,7 @@ class Backend(NamedTuple):
     """How many units can run at once now. Raises BackendError once waiting is of no use."""
 
     def submit(self, unit: Unit) -> "Future[UnitOutcome]":
-        # A process that starts now inherits the blocked signal, and so leaves Ctrl-C to the app.
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            return self.executor.submit(_work, unit)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return self.executor.submit(_work, unit)
 
 
 def cpu_name() -> str:
@@ -69,23 +47,8 @@ def cpu_name() -> str:
 
 @contextlib.contextmanager
 def local_backend(workers: int) -> Iterator[Backend]:
-    os.environ.update(_WORKER_ENVIRONMENT)
-    others = set(multiprocessing.active_children())
-    context = multiprocessing.get_context("spawn")
-    # A flowgraph's threads pass the GIL around fastest on one core. With cores to spare, though,
-    # holding each worker to one could stack the workers of two runs on the same.
-    hold = hasattr(os, "sched_setaffinity") and workers == usable_cores()
-    pool = ProcessPoolExecutor(
-        workers, context, _start_worker, (context.Value("i") if hold else None,)
-    )
-    try:
+    with WorkerPool(workers) as pool:
         yield Backend(pool, lambda: workers)
-    except BrokenProcessPool:
-        raise BackendError("a worker process died, perhaps for want of memory") from None
-    finally:
-        for process in set(multiprocessing.active_children()) - others:
-            process.kill()
-        pool.shutdown()
 
 
 @contextlib.contextmanager
@@ -141,18 +104,3 @@ def _work(unit: Unit) -> UnitOutcome:
 def _one_blas_thread() -> None:
     """Each worker has a core of its own, and LAPACK's rounding depends on its thread count."""
     threadpoolctl.threadpool_limits(1)
-
-
-def _start_worker(cores_taken: Any) -> None:
-    if cores_taken is not None:
-        with cores_taken.get_lock():
-            cores = sorted(os.sched_getaffinity(0))
-            os.sched_setaffinity(0, {cores[cores_taken.value % len(cores)]})
-            cores_taken.value += 1
-
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()

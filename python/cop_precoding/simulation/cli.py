@@ -20,7 +20,7 @@ def main(argv: list[str] | None = None) -> int:
         run(argv)
         sys.stdout.flush()
     except KeyboardInterrupt as interruption:
-        _say("interrupted. What --output or --output-dir holds is kept, and --resume continues it")
+        _say("interrupted")
         return 128 + int(interruption.args[0] if interruption.args else signal.SIGINT)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,28 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The app's jobs: run a sweep, redraw saved ones, redo the paper, or set up Companion."""
 
-import dataclasses
-import math
+import contextlib
 from contextlib import AbstractContextManager
 from pathlib import Path
 
 from .. import limits
-from ..channels.file import ChannelFile
 from . import storage
 from .arguments import parse_arguments
-from .backends import MAX_WORKERS, Backend, dask_backend, local_backend, usable_cores
+from .backends import MAX_WORKERS, Backend, dask_backend, local_backend
 from .errors import UsageError
 from .files import check_suffix, check_writable
+from .gains import calibrated
+from .output import Output
 from .paper import EXPERIMENTS
 from .progress import progress, tell
 from .report import report
 from .request import Flags, as_usage_error, needs_gains, refuse_others, sweep_request, take
 from .results import Result
-from .settings import Settings
-from .sweep import run_sweep, starting_point
+from .sweep import run_sweep
+from .workers import usable_cores
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-CALIBRATION_DRAWS = 2000
 
 
 def run(argv: list[str] | None) -> None:
@@ -45,35 +44,23 @@ def _sweep(flags: Flags) -> None:
     with as_usage_error():
         workers = _backend(flags)
         settings, file = sweep_request(flags)
-    with workers as backend:
+        kept = Output(output, resume) if output else None
+    if kept:
+        kept.check(settings)
+    accounting = kept.accounting_for_interruptions() if kept else contextlib.nullcontext()
+    with accounting, workers as backend:
         if needs_gains(settings):
-            settings = calibrated(settings, backend, file)
-        with as_usage_error():
-            start = starting_point(settings, output, resume)
+            stored = kept.resumed.settings if kept and kept.resumed else None
+            settings = calibrated(settings, backend, file, stored)
+        start = kept.starting_point(settings) if kept else Result.empty(settings)
         with progress("sweep") as show:
-            result = run_sweep(start, backend, file, output, show)
+            result = run_sweep(start, backend, file, kept, show)
     print(report(result))
     if plot:
         _plot([result], [], plot)
     else:
         again = f"run with --replot {output}" if output else "add"
         print(f"\nFor a plot, {again} --plot ser.png")
-
-
-def calibrated(settings: Settings, backend: Backend, file: ChannelFile | None) -> Settings:
-    """Find each precoder's gain for a mean power of 1, on other random numbers than the sweep's."""
-    trial = dataclasses.replace(
-        settings,
-        scaling="vector",
-        snr_db=(max(settings.snr_db),),
-        channels=min(file.draws, settings.last_draw) if file else CALIBRATION_DRAWS,
-        seed=settings.seed ^ limits.MAX_SEED,
-    )
-    with progress("calibration") as show:
-        curves = run_sweep(Result.empty(trial), backend, file, show=show).curves
-    return dataclasses.replace(
-        settings, gains=tuple(math.sqrt(curve[0].mean_power or 1) for curve in curves)
-    )
 
 
 def _replot(flags: Flags) -> None:
@@ -85,7 +72,7 @@ def _replot(flags: Flags) -> None:
     results = [storage.load(path) for path in paths]
     print("\n\n".join(map(report, results)))
     if output:
-        storage.save(results[0], output)
+        Output(output).save(results[0])
     if plot:
         _plot(results, [path.stem for path in paths], plot)
 

@@ -12,13 +12,14 @@ from .. import __version__
 from .backends import Backend, cpu_name
 from .claims import Row, claim_rows
 from .files import check_writable, write_atomically
+from .output import Output
 from .paper import COHERENCE, EXPERIMENTS, TABLE_I, TAUS
 from .plots import SER_LABEL, add_legend, draw_points, new_figure, save_figure, ser_figure
 from .progress import progress, tell
 from .report import aligned
 from .request import as_usage_error
 from .results import Result
-from .sweep import run_sweep, starting_point
+from .sweep import run_sweep
 
 QUICK_DIVISOR = 10
 
@@ -65,18 +66,20 @@ def run_experiments(
     for path in (page, *(folder / f"{name}.png" for name in names)):
         check_writable(path)
     results: dict[str, Result] = {}
+    outputs: dict[str, Output] = {}
     for name in names:
         for key, full in EXPERIMENTS[name].sweeps.items():
             channels = full.last_draw // (QUICK_DIVISOR if quick else 1)
             settings = dataclasses.replace(full, channels=channels, seed=seed)
-            check_writable(folder / f"{key}.json")
             with as_usage_error():
-                results[key] = starting_point(settings, folder / f"{key}.json", resume)
+                outputs[key] = Output(folder / f"{key}.json", resume)
+            outputs[key].check(settings)
+            results[key] = outputs[key].starting_point(settings)
 
     for name in names:
         for key in EXPERIMENTS[name].sweeps:
-            with progress(key) as show:
-                results[key] = run_sweep(results[key], backend, None, folder / f"{key}.json", show)
+            with outputs[key].accounting_for_interruptions(), progress(key) as show:
+                results[key] = run_sweep(results[key], backend, None, outputs[key], show)
         own = [results[key] for key in EXPERIMENTS[name].sweeps]
         save_figure(_tau_figure(own) if name == "tau" else ser_figure(own), folder / f"{name}.png")
 

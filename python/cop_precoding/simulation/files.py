@@ -2,6 +2,7 @@
 """Output files that are either whole or absent."""
 
 import os
+import re
 import tempfile
 from collections.abc import Collection
 from pathlib import Path
@@ -23,6 +24,17 @@ def check_writable(path: Path) -> None:
             pass
     except OSError as error:
         raise OSError(f"cannot write {path}: {error.strerror}") from None
+
+
+def back_up(path: Path) -> Path:
+    """Move a file to the next free name of the form NAME.~1~, as `cp --backup=numbered` would."""
+    target = path.resolve()
+    numbers = (
+        re.fullmatch(rf"{re.escape(target.name)}\.~([0-9]+)~", name)
+        for name in os.listdir(target.parent)
+    )
+    last = max((int(number[1]) for number in numbers if number), default=0)
+    return target.rename(target.with_name(f"{target.name}.~{last + 1}~"))
 
 
 def write_atomically(path: Path, data: bytes) -> None:

@@ -4,11 +4,14 @@
 import contextlib
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 
 from .results import Result
 
 LINE_SECONDS = 5.0
+PACE_SECONDS = 30.0
+"""The time left follows the pace of about this long a stretch."""
 
 
 def tell(message: str) -> None:
@@ -17,14 +20,16 @@ def tell(message: str) -> None:
 
 @contextlib.contextmanager
 def progress(title: str) -> Iterator[Callable[[Result], None]]:
+    status = _Status()
     if not sys.stderr.isatty():
         due = 0.0
 
         def write_line(result: Result) -> None:
             nonlocal due
+            status.note(result)
             if time.monotonic() >= due or not result.unfinished:
                 due = time.monotonic() + LINE_SECONDS
-                tell(f"{title}: {_status(result)}")
+                tell(f"{title}: {status.text(result)}")
 
         yield write_line
         return
@@ -35,19 +40,56 @@ def progress(title: str) -> Iterator[Callable[[Result], None]]:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(title)
-        yield lambda result: bar.update(
-            task,
-            description=f"{title}: {_status(result)}",
-            completed=result.draws,
-            total=result.settings.last_draw,
-        )
+
+        def move_bar(result: Result) -> None:
+            status.note(result)
+            text = f"{title}: {status.text(result)}"
+            bar.update(task, description=text, completed=result.draws, total=_likely_end(result))
+
+        yield move_bar
 
 
-def _status(result: Result) -> str:
+class _Status:
+    def __init__(self) -> None:
+        self._marks: deque[tuple[float, int]] = deque()
+        """When the sweep reached each number of draws."""
+
+    def note(self, result: Result) -> None:
+        marks, now = self._marks, time.monotonic()
+        if not marks or marks[-1][1] != result.draws:
+            marks.append((now, result.draws))
+        while len(marks) > 8 and marks[1][0] < now - PACE_SECONDS:
+            marks.popleft()
+
+    def text(self, result: Result) -> str:
+        settings = result.settings
+        text = f"{result.draws} of {settings.channels} channels"
+        if settings.channels is None:
+            text = (
+                f"{result.draws} of at most {settings.max_channels} channels, "
+                f"{len(result.unfinished)} points to go"
+            )
+        (began, first), (ended, last) = self._marks[0], self._marks[-1]
+        if result.unfinished and last > first:
+            left = (_likely_end(result) - last) * (ended - began) / (last - first)
+            text += f", about {_duration(left)} left"
+        return text
+
+
+def _likely_end(result: Result) -> float:
+    """The draws that the slowest point will need, if its interval narrows as their root."""
     settings = result.settings
-    if settings.channels is not None:
-        return f"{result.draws} of {settings.channels} channels"
-    return (
-        f"{result.draws} of at most {settings.max_channels} channels, {len(result.unfinished)} "
-        "points to go"
-    )
+    needs = [
+        point.draws * (point.precision / settings.precision) ** 2
+        if settings.channels is None and point.errors
+        else settings.last_draw
+        for _, point in result.points()
+        if not point.finished
+    ]
+    return min(settings.last_draw, max([result.draws + 1, *needs]))
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

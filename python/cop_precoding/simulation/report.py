@@ -111,14 +111,17 @@ def _missed(curve: Sequence[Point]) -> str:
 
 def _notes(result: Result) -> Iterator[str]:
     settings = result.settings
-    if result.unfinished:
+    if empty := sum(not point.draws for _, point in result.points()):
+        yield f"{empty} points have no counts"
+    elif result.unfinished:
         yield f"the sweep is unfinished, at {result.draws} channels"
     elif settings.channels is None:
         capped = sum(point.precision > settings.precision for _, point in result.points())
         if capped:
             yield (
                 f"{capped} points stopped at --max-channels {settings.max_channels}, short of "
-                f"--precision {settings.precision:g}"
+                f"--precision {settings.precision:g}. If the result is in a file, run again with "
+                f"its --output, --resume and --max-channels {4 * settings.max_channels} to go on"
             )
     for index, (precoder, curve) in enumerate(zip(settings.precoders, result.curves, strict=True)):
         if outages := max(point.outages for point in curve):

@@ -39,8 +39,24 @@ class Result:
 
     @property
     def draws(self) -> int:
-        """How many draws are counted in each unfinished point."""
-        return max(point.draws for _, point in self.points())
+        """How far the sweep has got: the draws of the unfinished point that has the fewest."""
+        points = [point for _, point in self.points()]
+        behind = (point.draws for point in points if not point.finished)
+        return min(behind, default=max(point.draws for point in points))
+
+    @property
+    def work(self) -> int:
+        """The draws of all the points together."""
+        return sum(point.draws for _, point in self.points())
+
+    def judged(self, point: Point) -> Point:
+        """The point, marked as finished if it stops here under these settings."""
+        settings = self.settings
+        checked = settings.channels is None and point.draws % CHECK_EVERY == 0
+        finished = point.draws >= settings.last_draw or (
+            checked and point.precision <= settings.precision
+        )
+        return dataclasses.replace(point, finished=finished)
 
     def plus(self, counts: Mapping[Key, DrawCounts]) -> "Result":
         """Add the draws that come next. A point ignores those past its own end."""
@@ -55,10 +71,6 @@ class Result:
         while not point.finished and used < len(counts.errors):
             step = CHECK_EVERY - point.draws % CHECK_EVERY if adaptive else len(counts.errors)
             point = point.plus(counts.between(used, used + step), settings.symbols_per_draw)
+            point = self.judged(point)
             used += step
-            checked = adaptive and point.draws % CHECK_EVERY == 0
-            if point.draws >= settings.last_draw or (
-                checked and point.precision <= settings.precision
-            ):
-                point = dataclasses.replace(point, finished=True)
         return point

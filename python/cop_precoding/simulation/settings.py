@@ -2,6 +2,7 @@
 """Everything that determines the counts of a sweep."""
 
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -82,7 +83,7 @@ class Settings:
         values["fading"] = Fading(**stored["fading"])
         return cls(**values)
 
-    def differences(self, other: "Settings") -> list[str]:
+    def differences(self, other: "Settings", ignored: Collection[str] = ()) -> list[str]:
         """Name what differs. A channel file may be moved or converted, if its matrices stay."""
 
         def essentials(settings: Settings) -> dict[str, Any]:
@@ -96,4 +97,5 @@ class Settings:
             }
 
         mine, theirs = essentials(self), essentials(other)
-        return [f"{key} {mine[key]}, not {theirs[key]}" for key in mine if mine[key] != theirs[key]]
+        differing = (key for key in mine if key not in ignored and mine[key] != theirs[key])
+        return [f"{key} {mine[key]}, not {theirs[key]}" for key in differing]

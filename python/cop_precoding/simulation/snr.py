@@ -25,10 +25,15 @@ def parse_snr(words: list[str]) -> tuple[float, ...]:
         if len(parts) not in (1, 3):
             raise ValueError(f"cannot read the SNR {word!r}: write DB or START:STEP:STOP")
         start, step, stop = parts if len(parts) == 3 else (parts[0], Decimal(1), parts[0])
-        if abs(step) < Decimal("1e-6") or (stop - start) / step < 0:
+        if not step or (start != stop and (stop > start) != (step > 0)):
             raise ValueError(
                 f"the SNR range {word!r} never reaches its end: write START:STEP:STOP, as in "
                 "30:2:50"
+            )
+        if abs(step) * MAX_SNR_POINTS <= abs(stop - start):
+            raise ValueError(
+                f"the SNR range {word!r} has too many points: give up to {MAX_SNR_POINTS}, with a "
+                f"step above {abs(stop - start) / MAX_SNR_POINTS:g}"
             )
         count = int((stop - start) / step) + 1
         if len(values) + count > MAX_SNR_POINTS:

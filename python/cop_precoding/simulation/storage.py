@@ -1,10 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Results as JSON or CSV. Either holds everything that a plot or a resumed sweep needs."""
+"""Results as JSON, CSV or MATLAB files. Each holds all that a plot or a resumed sweep needs."""
 
 import csv
 import dataclasses
-import io
-import itertools
 import json
 import math
 from pathlib import Path
@@ -13,37 +11,49 @@ from typing import Any
 from .. import limits
 from ..channels.formats.text import decode
 from ..qam import Qam
+from .as_csv import from_csv, to_csv
+from .as_matlab import from_matlab, to_matlab
 from .files import write_atomically
 from .results import Result
 from .settings import TARGET_SER, Settings
 from .statistics import Point, snr_at
 
 FORMAT = 1
-SUFFIXES = (".json", ".csv")
 MAX_BYTES = 1 << 28
 
 
+def _to_json(document: dict[str, Any]) -> bytes:
+    return (json.dumps(document, indent=1, allow_nan=False) + "\n").encode()
+
+
+_WRITERS = {".json": _to_json, ".csv": to_csv, ".mat": to_matlab}
+SUFFIXES = tuple(_WRITERS)
+
+
 def save(result: Result, path: Path) -> None:
-    document = _document(result)
-    is_csv = path.suffix.lower() == ".csv"
-    text = _as_csv(document) if is_csv else json.dumps(document, indent=1, allow_nan=False) + "\n"
-    write_atomically(path, text.encode())
+    write_atomically(path, _WRITERS[path.suffix.lower()](_document(result)))
 
 
 def load(path: Path) -> Result:
-    if not path.is_file() or path.stat().st_size > MAX_BYTES:
-        raise OSError(
-            f"cannot read {path}: {'it is no result file' if path.exists() else 'no such file'}"
-        )
-    text = decode(path.read_bytes())
+    if not path.is_file():
+        raise OSError(f"cannot read {path}: {'it is no file' if path.exists() else 'no such file'}")
     try:
-        document = json.loads(text) if text.lstrip().startswith("{") else _from_csv(text)
+        if path.stat().st_size > MAX_BYTES:
+            raise ValueError("it is too large")
+        document = _parsed(path.read_bytes())
         if (version := document["format"]) == FORMAT:
             return _result(document)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, csv.Error) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} is not a whole result of this app: {cause}") from None
     raise ValueError(f"{path} has format {version!r}, and this version reads {FORMAT}: upgrade")
+
+
+def _parsed(data: bytes) -> Any:
+    if data.startswith(b"MATLAB"):
+        return from_matlab(data)
+    text = decode(data)
+    return json.loads(text) if text.lstrip().startswith("{") else from_csv(text)
 
 
 def _document(result: Result) -> dict[str, Any]:
@@ -96,7 +106,7 @@ def _result(document: dict[str, Any]) -> Result:
     for _, point in result.points():
         whole = point.symbols == point.draws * settings.symbols_per_draw
         ordered = 0 <= point.errors <= min(point.symbols, point.errors_squared)
-        if not (whole and ordered and (point.finished or point.draws == result.draws)):
+        if not (whole and ordered and (point.finished or point.draws < settings.last_draw)):
             raise ValueError(f"its counts at {point.snr_db:g} dB contradict each other")
     return result
 
@@ -110,63 +120,3 @@ def _point(entry: dict[str, Any]) -> Point:
         ):
             raise ValueError(f"{field.name} is {value!r}")
     return Point(**values)
-
-
-def _as_csv(document: dict[str, Any]) -> str:
-    shared = {
-        "format": document["format"],
-        "version": _inert(document["version"]),
-        "config": json.dumps(document["config"]),
-    }
-    rows = [
-        {
-            "precoder": _inert(curve["precoder"]),
-            **point,
-            "finished": int(point["finished"]),
-            **shared,
-        }
-        for curve in document["curves"]
-        for point in curve["points"]
-    ]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, rows[0].keys(), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
-
-
-def _from_csv(text: str) -> dict[str, Any]:
-    """Also takes the file as a spreadsheet saves it again, with semicolons and decimal commas."""
-    lines = [line for line in text.splitlines(keepends=True) if line.strip(",;\t\r\n ")]
-    delimiter = max(",;\t", key="".join(lines[:1]).count)
-    rows = list(csv.DictReader(lines, delimiter=delimiter, skipinitialspace=True))
-    if not rows:
-        raise ValueError("it has no rows")
-    config = json.loads(rows[0]["config"])
-    names = [field.name for field in dataclasses.fields(Point)]
-    order = [_inert(spec) for spec in config["precoders"] for _ in config["snr_db"]]
-    if [row["precoder"] for row in rows] != order:
-        raise ValueError("rows are missing or out of order")
-    points = ({name: _number(name, row[name]) for name in names} for row in rows)
-    curves = [
-        {"points": list(itertools.islice(points, len(config["snr_db"])))}
-        for _ in config["precoders"]
-    ]
-    return {
-        "format": int(rows[0]["format"]),
-        "version": rows[0]["version"],
-        "config": config,
-        "curves": curves,
-    }
-
-
-def _number(name: str, cell: str) -> int | float:
-    try:
-        return int(cell) if cell.isdigit() else float(cell.replace(",", "."))
-    except ValueError:
-        raise ValueError(f"{name} is {cell[:40]!r}") from None
-
-
-def _inert(text: str) -> str:
-    """Keep a spreadsheet from running text as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -7,17 +7,15 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from pathlib import Path
 
 import numpy as np
 
 from .._arrays import ComplexArray
 from ..channels.file import ChannelFile
-from . import storage
 from .backends import Backend
 from .link import Unit, UnitOutcome
+from .output import Output
 from .results import Result
-from .settings import Settings
 
 UNIT_SECONDS = 1.0
 """Long beside the start of a flowgraph, short beside what an interruption may lose."""
@@ -27,53 +25,38 @@ MAX_UNIT_VALUES = 1 << 21
 SAVE_SECONDS = 1.0
 
 
-def starting_point(settings: Settings, path: Path | None, resume: bool) -> Result:
-    """The stored result to continue, or an empty one. Unfinished work is never overwritten."""
-    if path is None or not path.exists():
-        return Result.empty(settings)
-    if resume:
-        stored = storage.load(path)
-        if differences := stored.settings.differences(settings):
-            raise ValueError(f"cannot resume {path}: it was made with {'; '.join(differences)}")
-        return stored
-    try:
-        stored = storage.load(path)
-    except ValueError:
-        return Result.empty(settings)
-    if stored.unfinished and stored.draws:
-        raise ValueError(f"{path} holds an unfinished sweep: add --resume, or delete the file")
-    return Result.empty(settings)
-
-
 def run_sweep(
     result: Result,
     backend: Backend,
     file: ChannelFile | None = None,
-    path: Path | None = None,
+    output: Output | None = None,
     show: Callable[[Result], None] = lambda _: None,
 ) -> Result:
-    """Finish a result. It is saved to `path` as it grows, and however the sweep ends."""
-    sweep, saved, save_at = _Sweep(result, backend, file), result, 0.0
+    """Finish a result. It is saved to `output` as it grows, and however the sweep ends."""
+    sweep, save_at = _Sweep(result, backend, file), 0.0
     try:
         for result in sweep.steps():
             show(result)
-            if path and result is not saved and time.monotonic() >= save_at:
+            if output and time.monotonic() >= save_at:
                 began = time.monotonic()
-                storage.save(result, path)
-                saved = result
+                output.update(result)
                 save_at = began + max(SAVE_SECONDS, 20 * (time.monotonic() - began))
     finally:
-        if path and result is not saved:
-            storage.save(result, path)
+        if output:
+            output.update(result)
     return result
 
 
 class _Sweep:
+    """Passes once over the draws. A point joins at the first draw that it has not yet counted."""
+
     def __init__(self, result: Result, backend: Backend, file: ChannelFile | None) -> None:
         self._result = result
         self._backend = backend
-        self._next_draw = result.draws
-        self._matrices = file.matrices(result.draws, repeat=True) if file else None
+        self._file = file
+        self._first_draws = {key: point.draws for key, point in result.points()}
+        self._next_draw = -1
+        self._matrices: Iterator[ComplexArray] | None = None
         self._draws_per_unit = 1
 
     def steps(self) -> Iterator[Result]:
@@ -90,20 +73,23 @@ class _Sweep:
             yield self._result
 
     def _next_unit(self, slots: int) -> Unit:
-        settings, points = self._result.settings, self._result.unfinished
-        values = max(len(points), settings.users * settings.antennas if self._matrices else 1)
+        settings = self._result.settings
+        firsts = {key: self._first_draws[key] for key in self._result.unfinished}
+        start = max(self._next_draw, min(firsts.values()))
+        if self._file and start != self._next_draw:
+            self._matrices = self._file.matrices(start, repeat=True)
+        points = [key for key, first in firsts.items() if first <= start]
+        end = min((first for first in firsts.values() if first > start), default=settings.last_draw)
+        values = max(len(points), settings.users * settings.antennas if self._file else 1)
         size = min(
             self._draws_per_unit,
             MAX_UNIT_DRAWS,
             max(1, MAX_UNIT_VALUES // values),
-            max(
-                math.ceil((settings.last_draw - self._next_draw) / slots), self._draws_per_unit // 4
-            ),
-            settings.last_draw - self._next_draw,
+            max(math.ceil((settings.last_draw - start) / slots), self._draws_per_unit // 4),
+            end - start,
         )
-        draws = range(self._next_draw, self._next_draw + size)
-        self._next_draw = draws.stop
+        self._next_draw = start + size
         matrices: ComplexArray | None = None
         if self._matrices:
             matrices = np.stack(list(itertools.islice(self._matrices, size)))
-        return Unit(settings, draws, points, matrices)
+        return Unit(settings, range(start, start + size), points, matrices)

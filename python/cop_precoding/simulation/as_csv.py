@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A result's document as a table, with a row for each point."""
+
+import csv
+import dataclasses
+import io
+import json
+import math
+from collections import defaultdict
+from typing import Any
+
+from .statistics import Point
+
+Document = dict[str, Any]
+
+
+def rows_of(document: Document) -> list[dict[str, Any]]:
+    shared = {
+        "format": document["format"],
+        "version": document["version"],
+        "config": json.dumps(document["config"]),
+    }
+    return [
+        {"precoder": curve["precoder"], **point, "finished": int(point["finished"]), **shared}
+        for curve in document["curves"]
+        for point in curve["points"]
+    ]
+
+
+def to_csv(document: Document) -> bytes:
+    rows, text = rows_of(document), io.StringIO()
+    writer = csv.DictWriter(text, rows[0].keys(), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(
+        row | {key: _inert(row[key]) for key in ("precoder", "version")} for row in rows
+    )
+    return text.getvalue().encode()
+
+
+def from_csv(text: str) -> Document:
+    """Also takes the file as a spreadsheet or pandas saves it again, sorted or filtered.
+
+    A precoder or an SNR that has no row left is dropped from the settings. Any other point without
+    a row has no counts.
+    """
+    lines = [line for line in text.splitlines(keepends=True) if line.strip(",;\t\r\n ")]
+    delimiter = max(",;\t", key="".join(lines[:1]).count)
+    rows = list(csv.DictReader(lines, delimiter=delimiter, skipinitialspace=True))
+    if not rows:
+        raise ValueError("it has no rows")
+    if any(row["config"] != rows[0]["config"] for row in rows):
+        raise ValueError("it is cut off, or its rows are of different sweeps")
+    config = json.loads(rows[0]["config"])
+    points = _placed(rows, config)
+    precoders, snrs = (sorted(set(indices)) for indices in zip(*points, strict=True))
+    curves = [
+        {
+            "points": [
+                points.get((precoder, snr)) or dataclasses.asdict(Point(config["snr_db"][snr]))
+                for snr in snrs
+            ]
+        }
+        for precoder in precoders
+    ]
+    for name, kept in (("precoders", precoders), ("gains", precoders), ("snr_db", snrs)):
+        config[name] = config[name] and [config[name][index] for index in kept]
+    return {
+        "format": _number("format", rows[0]["format"]),
+        "version": rows[0]["version"],
+        "config": config,
+        "curves": curves,
+    }
+
+
+def _placed(rows: list[dict[str, str]], config: Document) -> dict[tuple[int, int], Document]:
+    """Each row's counts, by the index of its precoder and of its SNR."""
+    names, snrs_db = [_inert(spec) for spec in config["precoders"]], config["snr_db"]
+    places = defaultdict(list)
+    for index, name in enumerate(names):
+        places[name].append(index)
+    points: dict[tuple[int, int], Document] = {}
+    for row in rows:
+        point = {
+            each.name: _number(each.name, row[each.name]) for each in dataclasses.fields(Point)
+        }
+        where = f"{row['precoder']} at {point['snr_db']:g} dB"
+        snr = min(range(len(snrs_db)), key=lambda index: abs(snrs_db[index] - point["snr_db"]))
+        free = [index for index in places[row["precoder"]] if (index, snr) not in points]
+        if not free or not math.isclose(snrs_db[snr], point["snr_db"], abs_tol=1e-9):
+            raise ValueError(f"its row for {where} is repeated, or is not of its settings")
+        points[free[0], snr] = point | {"snr_db": snrs_db[snr]}
+    in_order = list(points) == sorted(points) and len(points) == len(names) * len(snrs_db)
+    if config["gains"] and len(set(names)) < len(names) and not in_order:
+        raise ValueError("a precoder stands twice with fixed gains, so its rows must stay in order")
+    return points
+
+
+def _number(name: str, cell: str) -> int | float:
+    """A spreadsheet may have made 840 into 840.0, and 1 into TRUE."""
+    if name == "finished" and cell.lower() in ("true", "false"):
+        return cell.lower() == "true"
+    whole = cell.replace(",", ".").removesuffix(".0")
+    try:
+        return int(whole) if whole.isdigit() else float(whole)
+    except ValueError:
+        raise ValueError(f"{name} is {cell[:40]!r}") from None
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,35 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A result's document as a MATLAB file: a matrix for each field, and the whole of it as JSON."""
+
+import io
+import json
+from typing import Any
+
+import numpy as np
+
+
+def to_matlab(document: dict[str, Any]) -> bytes:
+    """Each matrix has a row for each SNR and a column for each precoder, as semilogy() wants."""
+    import scipy.io
+
+    curves = [curve["points"] for curve in document["curves"]]
+    variables: dict[str, Any] = {
+        name: np.array([[point[name] for point in curve] for curve in curves], float).T
+        for name in curves[0][0]
+    }
+    variables["snr_db"] = variables["snr_db"][:, :1]
+    variables["precoders"] = np.array([document["config"]["precoders"]], object)
+    variables["json"] = json.dumps(document, allow_nan=False)
+    file = io.BytesIO()
+    scipy.io.savemat(file, variables, do_compression=True)
+    return file.getvalue()
+
+
+def from_matlab(data: bytes) -> Any:
+    import scipy.io
+
+    try:
+        variables = scipy.io.loadmat(io.BytesIO(data), variable_names=["json"])
+    except Exception as error:  # SciPy raises all kinds for a broken file.
+        raise ValueError(error) from None
+    return json.loads(variables["json"].item())

@@ -1,0 +1,59 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Carries stored counts over to a sweep that asks for the same, or for more."""
+
+import dataclasses
+from collections.abc import Hashable, Iterator, Sequence
+
+from ..precoders.spec import parse_spec
+from .results import CHECK_EVERY, Result
+from .settings import Settings
+from .statistics import Point
+
+_EXTENSIBLE = ("precoders", "gains", "snr_db", "channels", "precision", "max_channels")
+
+
+def places(stored: Settings, wanted: Sequence[str]) -> list[int | None]:
+    """Where each wanted precoder stands among the stored ones. Repeats pair up in order."""
+    free: list[Hashable] = [_identity(spec) for spec in stored.precoders]
+    found: list[int | None] = []
+    for identity in map(_identity, wanted):
+        found.append(place := free.index(identity) if identity in free else None)
+        if place is not None:
+            free[place] = None
+    return found
+
+
+def obstacles(stored: Result, wanted: Settings) -> Iterator[str]:
+    """Why the stored counts are not a part of those that one run with `wanted` would give."""
+    old = stored.settings
+    yield from old.differences(wanted, ignored=_EXTENSIBLE)
+    found = places(old, wanted.precoders)
+    if dropped := [spec for place, spec in enumerate(old.precoders) if place not in found]:
+        yield f"the precoders {' '.join(dropped)} as well"
+    if unused := [f"{snr_db:g}" for snr_db in old.snr_db if snr_db not in wanted.snr_db]:
+        yield f"the SNRs {' '.join(unused)} as well"
+    for place, gain in zip(found, wanted.gains or (), strict=False):
+        if place is not None and old.gains and old.gains[place] != gain:
+            yield f"the gain {old.gains[place]} for {old.precoders[place]}, not {gain}"
+    if (most := max(point.draws for _, point in stored.points())) > wanted.last_draw:
+        yield f"{most} channels, which is more than {wanted.last_draw}"
+    # Past its first check, a point may have gone by a draw at which the new rule would stop it.
+    if wanted.channels is None and most > CHECK_EVERY:
+        if old.channels is not None:
+            yield f"channels {old.channels}, not a precision"
+        elif wanted.precision > old.precision:
+            yield f"precision {old.precision:g}, which is finer than {wanted.precision:g}"
+
+
+def extended(stored: Result, wanted: Settings) -> Result:
+    """The stored counts under settings that have no obstacles()."""
+    result, curves = Result.empty(wanted), []
+    for place in places(stored.settings, wanted.precoders):
+        known = {} if place is None else {each.snr_db: each for each in stored.curves[place]}
+        curves.append(tuple(result.judged(known.get(db, Point(db))) for db in wanted.snr_db))
+    return dataclasses.replace(result, curves=tuple(curves))
+
+
+def _identity(spec: str) -> Hashable:
+    name, options = parse_spec(spec)
+    return name, frozenset(options.items())
