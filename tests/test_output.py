@@ -153,7 +153,7 @@ def rewritten(path, change):
     rows = change(list(csv.DictReader(STORED.read_text().splitlines())))
     with path.open("w") as file:
         writer = csv.DictWriter(file, sorted(rows[0]))
-        writer.writeheader()
+        writer.writerow({name: f"{name.title()} " for name in rows[0]})
         writer.writerows(rows)
     return path
 

@@ -45,7 +45,9 @@ def from_csv(text: str) -> Document:
     """
     lines = [line for line in text.splitlines(keepends=True) if line.strip(",;\t\r\n ")]
     delimiter = max(",;\t", key="".join(lines[:1]).count)
-    rows = list(csv.DictReader(lines, delimiter=delimiter, skipinitialspace=True))
+    reader = csv.DictReader(lines, delimiter=delimiter, skipinitialspace=True)
+    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or ()]
+    rows = list(reader)
     if not rows:
         raise ValueError("it has no rows")
     if any(row["config"] != rows[0]["config"] for row in rows):
@@ -85,7 +87,7 @@ def _placed(rows: list[dict[str, str]], config: Document) -> dict[tuple[int, int
         }
         where = f"{row['precoder']} at {point['snr_db']:g} dB"
         snr = min(range(len(snrs_db)), key=lambda index: abs(snrs_db[index] - point["snr_db"]))
-        free = [index for index in places[row["precoder"]] if (index, snr) not in points]
+        free = [index for index in places[row["precoder"].strip()] if (index, snr) not in points]
         if not free or not math.isclose(snrs_db[snr], point["snr_db"], abs_tol=1e-9):
             raise ValueError(f"its row for {where} is repeated, or is not of its settings")
         points[free[0], snr] = point | {"snr_db": snrs_db[snr]}
