@@ -28,7 +28,7 @@ if(SKBUILD)
 endif()
 find_package(pybind11 CONFIG REQUIRED)
 find_package(Eigen3 3.4 CONFIG REQUIRED)
-find_package(hwy CONFIG REQUIRED)
+include(cmake/Highway.cmake)
 
 add_subdirectory(lib)
 add_subdirectory(python/cop_precoding)
