@@ -1,0 +1,91 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How the build chooses its Python and its Highway. .ci/installs tries the installs themselves."""
+
+import os
+import shutil
+import subprocess
+import sys
+import venv
+
+import pytest
+import yaml
+from gnuradio import cop_precoding as cop
+
+from app_runner import ROOT
+
+
+def run(*command, **variables):
+    inherited = {
+        name: value for name, value in os.environ.items() if name not in ("PYTHON", "CONDA_PREFIX")
+    }
+    return subprocess.run(
+        command, env=inherited | variables, capture_output=True, text=True, timeout=100, check=False
+    )
+
+
+def environment(prefix, api_version):
+    """A Python of its own, laid out as conda does, with nothing but a stand-in for GNU Radio."""
+    venv.create(prefix, symlinks=True)
+    if api_version:
+        package = next(prefix.glob("lib/python*/site-packages")) / "gnuradio"
+        package.mkdir()
+        (package / "gr.py").write_text(f"def api_version(): return {api_version!r}")
+    return str(prefix / "bin/python")
+
+
+def found_python(**variables):
+    return run(ROOT / "scripts/find-python", **variables).stdout.strip()
+
+
+@pytest.mark.parametrize("api_version", ["10", "9", None])
+def test_an_active_conda_environment_is_preferred_if_it_has_gnu_radio_3_10(tmp_path, api_version):
+    prefix = tmp_path / "my radio"
+    python = environment(prefix, api_version)
+    assert found_python(CONDA_PREFIX=str(prefix)) == (
+        python if api_version == "10" else found_python()
+    )
+
+
+def test_a_python_that_is_named_goes_before_conda(tmp_path):
+    environment(tmp_path, "10")
+    assert found_python(CONDA_PREFIX=str(tmp_path), PYTHON=sys.executable) == sys.executable
+
+
+def test_setup_names_what_a_conda_environment_lacks_before_it_builds(tmp_path):
+    environment(tmp_path / "conda", "10")
+    checkout = tmp_path / "checkout"
+    shutil.copytree(ROOT / "scripts", checkout / "scripts")
+    (checkout / "scripts/packages").write_text("#!/bin/sh\n")
+    for name in ("CMakeLists.txt", "apps", "cmake", "examples", "grc", "include", "lib", "python"):
+        (checkout / name).touch()
+    done = run(checkout / "scripts/setup", CONDA_PREFIX=str(tmp_path / "conda"))
+    assert done.returncode == 1
+    assert "lacks numpy scipy matplotlib h5py rich threadpoolctl" in done.stderr
+    assert not (checkout / ".venv").exists()
+
+
+@pytest.mark.parametrize("version", ["0.16.0", "1.0.2", "1.0.3", "1.2.0"])
+def test_cmake_names_the_least_highway_when_it_finds_an_older_one(tmp_path, version):
+    (tmp_path / "hwy-config.cmake").write_text("add_library(hwy::hwy INTERFACE IMPORTED)")
+    (tmp_path / "CMakeLists.txt").write_text(
+        f"""cmake_minimum_required(VERSION 3.21)
+        project(trial NONE)
+        include(CMakePackageConfigHelpers)
+        write_basic_package_version_file({tmp_path}/hwy-config-version.cmake
+            VERSION {version} COMPATIBILITY SameMajorVersion ARCH_INDEPENDENT)
+        set(CMAKE_PREFIX_PATH {tmp_path})
+        set(CMAKE_FIND_USE_CMAKE_SYSTEM_PATH OFF)
+        set(CMAKE_FIND_USE_SYSTEM_ENVIRONMENT_PATH OFF)
+        include("{ROOT}/cmake/Highway.cmake")
+        """
+    )
+    done = run("cmake", "-S", tmp_path, "-B", tmp_path / "build")
+    refused = version in ("0.16.0", "1.0.2")
+    assert (done.returncode, "Highway 1.0.3 or later" in done.stderr) == (refused, refused)
+
+
+def test_the_manifest_agrees_with_the_citation():
+    manifest = yaml.safe_load((ROOT / "MANIFEST.yml").read_text())
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert (manifest["version"], manifest["license"]) == (cop.__version__, citation["license"])
+    assert manifest["author"] == [author["name"] for author in citation["authors"]]
