@@ -4,10 +4,16 @@
     .venv/bin/python examples/python/file_transfer.py A B C D --output-dir received
 
 The gain is fixed beforehand, so each user's receiver sees nothing but its own samples.
+
+A file named userN-NAME in the output folder is always whole, and from the last run that tried to
+send it. One that was there before is kept as userN-NAME.~1~, unless the new one is the same.
 """
 
 import argparse
+import filecmp
+import itertools
 import math
+import os
 import struct
 import sys
 import tempfile
@@ -129,25 +135,63 @@ def transfer(files: list[bytes], snr_db: float) -> Outcome:
         return Outcome([read_frames(received) for _, _, received in chains], uncoded.ber())
 
 
+def check_targets(targets: list[Path], sources: list[Path]) -> None:
+    for target, source in itertools.product(targets, sources):
+        if target.exists() and source.exists() and target.samefile(source):
+            raise ValueError(
+                f"{target} would be replaced, and it is the input {source}: "
+                "choose another --output-dir"
+            )
+
+
+def set_aside(target: Path) -> Path | None:
+    """Give what an earlier run left under this name the first free numbered name."""
+    if not os.path.lexists(target) or target.is_dir():
+        return None
+    names = (Path(f"{target}.~{number}~") for number in itertools.count(1))
+    return target.rename(next(name for name in names if not os.path.lexists(name)))
+
+
+def deliver(data: bytes, target: Path, backup: Path | None) -> None:
+    """Write the file whole or not at all, and drop a backup that only repeats it."""
+    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+        draft = Path(folder, target.name)
+        draft.write_bytes(data)
+        draft.rename(target)
+    if backup and backup.is_file() and filecmp.cmp(backup, target, shallow=False):
+        backup.unlink()
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description="Send one file to each user over a COP downlink.")
     parser.add_argument("files", nargs="+", type=Path, help="one for each user, such as four")
     parser.add_argument("--snr", type=float, default=28, help="Es/N0 in dB (default 28)")
     parser.add_argument("--output-dir", type=Path, default=Path("received"))
     arguments = parser.parse_args()
+    sources = arguments.files
+    targets = [arguments.output_dir / f"user{n}-{path.name}" for n, path in enumerate(sources)]
+    backups: dict[Path, Path | None] = {}
     try:
-        files = [path.read_bytes() for path in arguments.files]
+        check_targets(targets, sources)
+        # This comes first, so that no way of failing leaves an old file to pass for a new one.
+        for target in targets:
+            backups[target] = set_aside(target)
+        files = [path.read_bytes() for path in sources]
         arguments.output_dir.mkdir(parents=True, exist_ok=True)
         outcome = transfer(files, arguments.snr)
         print(f"BER before decoding: {outcome.uncoded_ber:.1e}")
-        for user, (path, data) in enumerate(zip(arguments.files, outcome.files, strict=True)):
+        for user, (data, target) in enumerate(zip(outcome.files, targets, strict=True)):
             if data is None:
-                print(f"user {user}: frames of {path} failed their CRC: raise --snr")
+                print(f"user {user}: frames of {sources[user]} failed their CRC: raise --snr")
             else:
-                target = arguments.output_dir / f"user{user}-{path.name}"
-                print(f"user {user}: {target.write_bytes(data)} bytes in {target}")
+                deliver(data, target, backups[target])
+                print(f"user {user}: {len(data)} bytes in {target}")
     except (OSError, ValueError) as error:
         parser.exit(1, f"{error}\n")
+    finally:
+        for target, backup in backups.items():
+            if backup and os.path.lexists(backup):
+                print(f"the earlier {target} is now {backup}")
     return int(None in outcome.files)
 
 
