@@ -21,6 +21,7 @@ parameters:
     label: Precoder
     dtype: string
     default: cop
+    options: [cop, 'cop:j=8', cop-complex, zf, rzf, thp, 'thp:reg=mmse', 'kbest:k=16', dkvp, vp]
 -   id: coherence
     label: Coherence
     dtype: int
@@ -74,13 +75,12 @@ outputs:
     optional: ${ scaling == 'fixed' }
 
 asserts:
-- ${ 1 <= users <= antennas <= 2048 }
-- ${ order in (4, 16, 64, 256, 1024, 4096) }
 - ${ coherence >= 1 }
 - ${ scaling != 'fixed' or gain > 0 }
-# The module checks its own precoders, wherever Companion can import it.
-- ${ 'cop_precoding' not in globals() or not cop_precoding.make_precoder(precoder, cop_precoding.Qam(order)).check_size(users, antennas) }
-- ${ 'cop_precoding' not in globals() or snr_db is not None or not cop_precoding.make_precoder(precoder, cop_precoding.Qam(order)).needs_snr }
+# Wherever Companion can import the module, that checks the rest, and gives its own messages.
+- ${ 'cop_precoding' not in globals() or __import__('gnuradio.cop_precoding.companion', fromlist=['*']).check_precoder(globals()) }
+- ${ 'cop_precoding' in globals() or 1 <= users <= antennas <= 2048 }
+- ${ 'cop_precoding' in globals() or order in (4, 16, 64, 256, 1024, 4096) }
 
 templates:
     imports: from gnuradio import cop_precoding
@@ -98,7 +98,7 @@ documentation: |-
     Parameters
     Users, Antennas: the size of H. There must be at least as many antennas as users.
     QAM order: as in the mapper.
-    Precoder: name[:option=value,...], such as cop, cop:j=8,tau=2.6, zf, thp or kbest:k=16. mu_mimo_cop.py --help lists them all.
+    Precoder: choose from the list, name a variable, or type name[:option=value,...], such as cop:j=8,tau=2.6. mu_mimo_cop.py --help lists the options.
     Coherence: how many vectors one streamed matrix lasts, and the length of a block.
     Power scaling: each vector has power 1, as in the paper; or each block has mean power 1; or every vector is divided by Gain, which cop_precoding.calibrate_gain() finds.
     CSI by: a stream that stays aligned with the symbols, or messages for live use.

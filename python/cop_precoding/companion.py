@@ -1,10 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Shows Companion the blocks of an installation that it does not search, such as a venv."""
+"""What Companion needs of the module: its blocks from a venv, and the reason for a refusal."""
 
+import inspect
+import traceback
 from pathlib import Path
+from typing import Any
 
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
+
+from . import Qam, limits, make_precoder
 
 _IMPORT = "from gnuradio import cop_precoding"
 
@@ -37,3 +42,43 @@ def install_blocks() -> Path:
         text = source.read_text("utf-8").replace(f"imports: {_IMPORT}", imports)
         (folder / source.name).write_text(text, "utf-8")
     return folder
+
+
+def check_precoder(values: dict[str, Any]) -> bool:
+    """The assertion of the precoder's block file. `values` is the block's namespace.
+
+    The field at fault turns red and gets the module's message. Precoders that the flowgraph's own
+    imports have registered count, since Companion runs those in this process.
+    """
+    field = "users"
+    try:
+        limits.check_users(values[field])
+        field = "antennas"
+        size = limits.check_size(values["users"], values[field])
+        field = "order"
+        qam = Qam(values[field])
+        field = "precoder"
+        method = make_precoder(values[field], qam)
+        method.check_size(*size)
+        field = "snr_db"
+        method.checked_snr_db(values[field])
+    except ValueError as error:
+        return _show(str(error), field, values)
+    return True
+
+
+def _show(message: str, field: str, namespace: dict[str, Any]) -> bool:
+    """Put an error on a field of the block that is being validated, and say whether that worked.
+
+    Companion shows nothing of a failed assertion but its source, and gives an assertion no handle
+    on its block. The block is among the callers, though. Should a version of Companion change that,
+    the assertion fails, and the flowgraph is still refused.
+    """
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        block: Any = frame.f_locals.get("self")
+        if getattr(block, "block_namespace", None) is namespace:
+            # A field that Companion could not evaluate already has a better message.
+            if block.params[field].is_valid():
+                block.params[field].add_error_message(message)
+            return True
+    return False
