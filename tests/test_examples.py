@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The GRC files and the examples."""
 
+import itertools
+import json
 import os
 import re
 import subprocess
@@ -8,13 +10,19 @@ import sys
 from pathlib import Path
 
 import file_transfer
+import numpy as np
 import pytest
 import yaml
 from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding.precoders import REGISTRY
 
 from app_runner import ROOT
 
 BLOCKS = Path(sys.prefix, "share/gnuradio/grc/blocks")
+EXAMPLES = sorted(ROOT.glob("examples/*.grc"))
+ON_SCREEN = ("xvfb-run", "-a", "-s", "-screen 0 1600x1000x24")
+CANVAS = (1360, 690)
+"""What Companion's panels and a row of tabs leave of a 1600 x 1000 screen."""
 
 
 def call(*command, folder, timeout=120):
@@ -72,17 +80,103 @@ def test_the_headless_example_compiles_and_runs(tmp_path):
 
 @pytest.mark.parametrize(
     "changes",
-    [
-        {"precoder": {"precoder": "cop:j=32"}},
-        {"precoder": {"precoder": "rzf"}},
-        {"channel": {"csi_delay": "2"}},
-        {"demodulator": {"tau": "2.0"}},
-    ],
+    [{"channel": {"csi_delay": "2"}}, {"demodulator": {"tau": "2.0"}}],
 )
 def test_companion_refuses_bad_parameters(tmp_path, changes):
     done = grcc(edited_link(tmp_path, **changes), tmp_path)
     assert "Assertion" in done.stdout + done.stderr
     assert not (tmp_path / "cop_link.py").exists()
+
+
+MISTAKES = [
+    ("precoder", {"precoder": "cpo"}),
+    ("precoder", {"precoder": "cop:j=32"}),
+    ("precoder", {"precoder": "zf:j"}),
+    ("precoder", {"precoder": "vp", "users": 32, "antennas": 32}),
+    ("snr_db", {"precoder": "rzf"}),
+    ("antennas", {"antennas": 4}),
+    ("order", {"order": 32}),
+]
+REGISTER = """
+from gnuradio.cop_precoding import precoders
+precoders.REGISTRY["mine"] = precoders.ZeroForcing
+"""
+
+
+@pytest.fixture(scope="module")
+def refusals(tmp_path_factory):
+    """What grcc says of one flowgraph with a precoder block for each mistake, without spaces."""
+    folder = tmp_path_factory.mktemp("refusals")
+    extra = [
+        (f"wrong{index}", "cop_precoding_cop_precoder", {k: repr(v) for k, v in values.items()})
+        for index, (_, values) in enumerate(MISTAKES)
+    ]
+    done = grcc(edited_link(folder, extra), folder)
+    assert done.returncode != 0
+    return "".join(done.stdout.split())
+
+
+@pytest.mark.parametrize(("field", "values"), MISTAKES)
+def test_a_wrong_precoder_shows_the_modules_message_on_the_field_at_fault(refusals, field, values):
+    with pytest.raises(ValueError) as error:
+        cop.cop_precoder(**{"users": 8, "antennas": 8, "order": 256} | values)
+    assert "".join(f"({field}): {error.value}".split()) in refusals
+    assert "Assertion" not in refusals
+
+
+def test_a_wrong_precoder_alone_stops_the_compiler(tmp_path):
+    assert grcc(edited_link(tmp_path, precoder={"precoder": "cpo"}), tmp_path).returncode != 0
+    assert not (tmp_path / "cop_link.py").exists()
+
+
+def test_the_precoder_may_be_a_variable_that_names_one_of_the_flowgraphs_own(tmp_path):
+    extra = [
+        ("own", "epy_module", {"source_code": REGISTER}),
+        ("method", "variable", {"value": "'mine'"}),
+    ]
+    changes = {"precoder": {"precoder": "method"}, "demodulator": {"fold": "False"}}
+    done = grcc(edited_link(tmp_path, extra, **changes), tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert printed_ser(call(sys.executable, "cop_link.py", folder=tmp_path)) < 0.5
+
+
+def test_the_precoder_field_lists_every_precoder_and_takes_free_text():
+    block = yaml.safe_load((BLOCKS / "cop_precoding_cop_precoder.block.yml").read_text())
+    field = next(each for each in block["parameters"] if each["id"] == "precoder")
+    assert field["dtype"] == "string"
+    listed = {cop.make_precoder(spec, cop.Qam(256)).name for spec in field["options"]}
+    assert listed == set(REGISTRY)
+
+
+@pytest.fixture(scope="module")
+def canvases(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("canvas")
+    script = ROOT / "tests/companion_canvas.py"
+    done = call(*ON_SCREEN, sys.executable, script, *EXAMPLES, folder=folder)
+    assert (folder / "canvas.json").exists(), done.stderr
+    return json.loads((folder / "canvas.json").read_text())
+
+
+def overlap(first, second):
+    """Whether any box of one list cuts one of the other, by more than a pixel."""
+    a, b = np.array(first)[:, None], np.array(second)
+    return ((a[..., :2] + 1 < b[:, 2:]) & (b[:, :2] + 1 < a[..., 2:])).all(axis=-1).any()
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
+def test_an_example_fits_the_canvas_with_nothing_behind_a_block(canvases, example):
+    drawn = canvases[str(example)]
+    blocks = drawn["blocks"]
+    wires = {name: np.tile(points, 2) for name, points in drawn["wires"].items()}
+    faults = drawn["errors"]
+    for name, boxes in (blocks | wires).items():
+        if np.min(boxes) < 0 or (np.max(boxes, axis=0)[2:] > CANVAS).any():
+            faults.append(f"{name} is off the canvas")
+    pairs = [*itertools.combinations(blocks.items(), 2)]
+    pairs += itertools.product(wires.items(), blocks.items())
+    faults += [f"{a} is behind {b}" for (a, first), (b, second) in pairs if overlap(first, second)]
+    assert wires
+    assert faults == []
 
 
 def test_the_other_blocks_and_modes_compile_and_run(tmp_path):
@@ -148,6 +242,7 @@ import cop_vs_zf
 
 app = Qt.QApplication([])
 top = cop_vs_zf.cop_vs_zf()
+cop_vs_zf.snippets_main_after_init(top)
 top.start()
 top.show()
 if "flowgraph_started" in vars(top):  # Later versions of Companion hold probes back until then.
@@ -160,12 +255,19 @@ for snr_db in (34, 20):
     print(top.cop_errors.ser(), top.zf_errors.ser())
 top.stop()
 top.wait()
+
+assert not top.top_scroll.horizontalScrollBar().isVisible(), "cropped at the side"
+assert not top.top_scroll.verticalScrollBar().isVisible(), "cropped at the bottom"
+for name, figure, plot in (("COP", "cop_label", "after"), ("ZF", "zf_label", "zf_plot")):
+    assert getattr(top, plot).title().startswith(name)
+    text, picture = (getattr(top, each) for each in (f"_{figure}_tool_bar", f"_{plot}_win"))
+    assert picture.x() <= text.x() < text.x() + text.width() <= picture.x() + picture.width()
 """
 
 
-def test_the_qt_example_shows_cop_ahead_of_zf_and_follows_its_slider(tmp_path):
+def test_the_qt_example_opens_whole_shows_cop_ahead_of_zf_and_follows_its_slider(tmp_path):
     assert grcc(ROOT / "examples/cop_vs_zf.grc", tmp_path).returncode == 0
-    done = call("xvfb-run", "-a", sys.executable, "-c", QT_DRIVER, folder=tmp_path)
+    done = call(*ON_SCREEN, sys.executable, "-c", QT_DRIVER, folder=tmp_path)
     assert done.returncode == 0, done.stderr
     cop_high, zf_high, cop_low, zf_low = map(float, done.stdout.split()[-4:])
     assert 5 * cop_high < zf_high < cop_low < zf_low
@@ -181,6 +283,61 @@ def test_files_of_any_length_arrive_whole_where_the_uncoded_link_makes_errors(rn
 
 def test_the_crc_keeps_a_damaged_file_from_being_delivered(rng):
     assert file_transfer.transfer([rng.bytes(3000)] * 4, snr_db=15).files == [None] * 4
+
+
+@pytest.fixture
+def send(tmp_path, monkeypatch):
+    """Runs the transfer's command line, in a folder that holds two inputs and an earlier result."""
+    monkeypatch.chdir(tmp_path)
+    Path("received").mkdir()
+    for name, text in (("a", "new a"), ("b", "new b"), ("received/user0-a", "old a")):
+        Path(name).write_text(text)
+
+    def send(*arguments):
+        monkeypatch.setattr(sys, "argv", ["file_transfer.py", *arguments])
+        try:
+            return file_transfer.main()
+        except SystemExit as stop:
+            return stop.code
+
+    return send
+
+
+def received():
+    return {path.name: path.read_text() for path in Path("received").iterdir()}
+
+
+@pytest.mark.parametrize("arguments", ["a b --snr -10", "a b --snr nan", "a missing"])
+def test_a_failed_transfer_keeps_earlier_files_under_other_names(send, capsys, arguments):
+    Path("received/user0-a.~1~").write_text("older a")
+    assert send(*arguments.split()) == 1
+    assert received() == {"user0-a.~1~": "older a", "user0-a.~2~": "old a"}
+    assert "user0-a.~2~" in capsys.readouterr().out
+
+
+def test_an_interrupted_write_leaves_no_file_under_the_name(send, monkeypatch):
+    def write_half(path, data):
+        path.write_text("ne")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Path, "write_bytes", write_half)
+    with pytest.raises(KeyboardInterrupt):
+        send("a", "b", "--snr", "60")
+    assert received() == {"user0-a.~1~": "old a"}
+
+
+def test_a_transfer_backs_up_only_the_files_that_it_changes(send):
+    Path("received/user1-b").write_text("new b")
+    assert send("a", "b", "--snr", "60") == 0
+    assert received() == {"user0-a": "new a", "user0-a.~1~": "old a", "user1-b": "new b"}
+
+
+@pytest.mark.parametrize("second", ["received/user0-a", "link"])
+def test_a_transfer_refuses_to_replace_one_of_its_inputs(send, capsys, second):
+    Path("link").symlink_to("received/user0-a")
+    assert send("a", second, "--snr", "60") == 1
+    assert "choose another --output-dir" in capsys.readouterr().err
+    assert received() == {"user0-a": "old a"}
 
 
 def test_csi_arrives_from_a_second_process_over_zeromq(tmp_path):
