@@ -43,6 +43,11 @@ parameters:
     dtype: string
     default: ''
     hide: part
+-   id: dtype
+    label: Sample type
+    dtype: string
+    default: ''
+    hide: part
 -   id: subset
     label: User subset
     dtype: string
@@ -71,19 +76,21 @@ templates:
     make: |-
         cop_precoding.channel_file_source(${users}, ${antennas}, ${path}, repeat=${repeat},
             variable=${variable} or None, axes=${axes} or None, scale='${scale}',
-            shape=${shape} or None, subset=${subset} or None, skip_nan=${skip_nan})
+            shape=${shape} or None, dtype=${dtype} or None, subset=${subset} or None,
+            skip_nan=${skip_nan})
 
 documentation: |-
-    Sends the channel matrices of a .npy, .npz, MATLAB, HDF5, raw complex64 or CSV file.
+    Sends the channel matrices of a .npy, .npz, MATLAB, Octave, HDF5, NetCDF, SigMF, raw or CSV file.
 
     Parameters
     File: it is checked when the flowgraph is made, and what was read is printed.
     Users, Antennas: the size of H. They give the shape of raw and text files, and must match any other.
     Repeat: start again at the end.
     Variable (--channel-var): its name, or REAL,IMAG for two.
-    Axes (--channel-axes): their order; blank is draw,user,antenna.
+    Axes (--channel-axes): their order; blank takes the file's own names, or else draw,user,antenna.
     Scale (--channel-scale): what gets a mean |h|^2 of 1.
     Shape (--channel-shape): the cells to take, as in 3x3x30.
+    Sample type (--channel-dtype): of a raw file, as in complex128 or ci16; blank is complex64.
     User subset (--channel-users): counted from 0, as in 0-3,7.
     Skip NaN (--channel-skip-nan): leave out draws that hold NaN.
     Error messages name these by the flags in brackets.

@@ -34,6 +34,13 @@ class qa_channel_file_source(gr_unittest.TestCase):
         run(top)
         np.testing.assert_array_equal(rows(), np.resize(self.channels, (20, 3)))
 
+    def test_it_reads_raw_samples_of_the_type_given(self):
+        path = self.path.with_suffix(".bin")
+        self.channels.astype(np.complex128).tofile(path)
+        source = cop.channel_file_source(2, 3, path, dtype="complex128", scale="none")
+        (rows,) = through(source, [], [("c", 3)], 3)
+        np.testing.assert_array_equal(rows, self.channels.reshape(-1, 3))
+
     def test_a_file_of_another_size_is_refused(self):
         with self.assertRaisesRegex(ValueError, "2 users and 3 antennas"):
             cop.channel_file_source(3, 3, self.path, **self.options)

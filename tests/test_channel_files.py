@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Users' channel files."""
+"""What all channel files share: choosing, shaping, scaling and streaming."""
 
+import hashlib
 import itertools
 import pickle
 import subprocess
@@ -15,60 +16,8 @@ from gnuradio.cop_precoding.channels.file import ChannelFile
 from hypothesis import given
 from hypothesis import strategies as st
 
-import oracles
+from channel_files import ROWS, SIZE, H, cells, hdf5, matlab_73, read, records, table, text
 
-H = oracles.gaussian(np.random.default_rng(0), 6, 2, 3).astype(np.complex64).astype(complex)
-ROWS = H.reshape(-1, 3)
-
-
-def read(path, **options):
-    return np.array(list(ChannelFile(path, **{"scale": "none"} | options).matrices()))
-
-
-def records(values, names=("real", "imag")):
-    return np.rec.fromarrays([values.real, values.imag], names=names)
-
-
-def cells(arrays):
-    holder = np.empty(len(arrays), object)
-    holder[:] = arrays
-    return holder
-
-
-def hdf5(path, **datasets):
-    with h5py.File(path, "w") as file:
-        file.update(datasets)
-
-
-def matlab_73(path, value):
-    """MATLAB puts a header before the HDF5 data, reverses the axes, and keeps cells in #refs#."""
-
-    def store(file, name, array):
-        file[name] = records(array.T)
-        file[name].attrs["MATLAB_class"] = np.bytes_("double")
-        return file[name].ref
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        if isinstance(value, list):
-            references = [store(file, f"#refs#/{index}", cell) for index, cell in enumerate(value)]
-            file["H"] = np.array([references], h5py.ref_dtype)
-        else:
-            store(file, "H", value)
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-def table(form="{0.real!r}{0.imag:+}i", separator=",", rows=ROWS):
-    return "".join(
-        separator.join(form.format(complex(each)) for each in row) + "\n" for row in rows
-    )
-
-
-def text(content, encoding="utf-8"):
-    return lambda path: path.write_bytes(content.encode(encoding))
-
-
-SIZE = {"users": 2, "antennas": 3}
 COMMAS = table(separator=";").replace(".", ",")
 FILES = {
     "plain.npy": (lambda path: np.save(path, H), {}),
@@ -265,6 +214,14 @@ def test_scales_and_the_description(tmp_path):
     assert f"median condition number {np.median(np.linalg.cond(by_user)):.3g}" in description
     assert "assumed the axis order draw,user,antenna" in description
     assert "assumed" not in ChannelFile(path, axes="draw,user,antenna").describe()
+
+
+def test_the_digest_is_that_of_the_matrices_as_complex64(tmp_path):
+    expected = hashlib.sha256(H.astype("<c8").tobytes()).hexdigest()
+    for name in ("plain.npy", "v5.mat", "sink.dat", "pandas.csv"):
+        write, options = FILES[name]
+        write(tmp_path / name)
+        assert ChannelFile(tmp_path / name, **options).digest == expected
 
 
 def test_reading_can_start_anywhere_and_go_round(tmp_path):

@@ -13,8 +13,8 @@ from .csi_stream import CsiSource
 class channel_file_source(CsiSource):
     """Sends the users x antennas matrices of a file, one row an item, and prints what it read.
 
-    The keywords `variable`, `axes`, `scale`, `shape`, `subset` and `skip_nan` do what the app's
-    flags --channel-var, -axes, -scale, -shape, -users and -skip-nan do.
+    The keywords `variable`, `axes`, `scale`, `shape`, `dtype`, `subset` and `skip_nan` do what the
+    app's flags --channel-var, -axes, -scale, -shape, -dtype, -users and -skip-nan do.
     """
 
     def __init__(

@@ -6,7 +6,7 @@ import hashlib
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from .. import limits
 from .._arrays import ComplexArray, RealArray
 from .formats import read_variables
-from .formats.variable import Array, ChannelFileError, shape_text
+from .formats.raw import parse_dtype
+from .formats.variable import Array, ChannelFileError, Flags, shape_text
 from .layout import Layout, parse_axes
-from .selection import choose_cells, choose_variable, flat_shape
+from .selection import choose_axes, choose_cells, choose_variable, flat_shape
 
 SCALES = ("user", "global", "none")
 MAX_STORED_MATRIX = 2**24
@@ -39,6 +40,7 @@ class ChannelFile:
         axes: str | None = None,
         scale: str = "user",
         shape: str | None = None,
+        dtype: str | None = None,
         subset: str | None = None,
         skip_nan: bool = False,
         users: int | None = None,
@@ -47,23 +49,37 @@ class ChannelFile:
         self._path = Path(path)
         self._scale = limits.one_of("scale", scale, SCALES)
         self._subset = None if subset is None else parse_subset(subset)
-        roles = None if axes is None else parse_axes(axes)
-        sizes = None if shape is None else parse_shape(shape)
+        if dtype is not None:
+            parse_dtype(dtype)
+        flags = Flags(
+            variable,
+            None if axes is None else parse_axes(axes),
+            None if shape is None else parse_shape(shape),
+            dtype,
+            users,
+            antennas,
+        )
         with self._naming_the_file():
-            chosen = choose_variable(read_variables(self._path), variable)
+            chosen = choose_variable(read_variables(self._path, flags), variable)
             self._variable, self._notes = chosen.name, list(chosen.notes)
+            arrays, order = chosen.arrays, chosen.axes
             if chosen.reshape:
-                sizes, roles = flat_shape(chosen.arrays[0], roles, sizes, users, antennas)
-                arrays: Sequence[Array] = [chosen.reshape(sizes)]
-            else:
-                arrays = choose_cells(chosen, sizes)
-            self._layout = Layout(arrays, roles or self._assume_axes(arrays[0]))
-            if not chosen.is_complex and "part" not in (roles or ()):
+                sizes, order = flat_shape(arrays[0], flags.axes or order, flags)
+                stored_line, arrays = arrays[0].shape[1:], [chosen.reshape(sizes)]
+                if users and not (antennas or shape) and stored_line in ((), (1,)):
+                    self._notes.append("assumed as many antennas as users; --antennas sets that")
+            elif not chosen.settled:
+                arrays, order = choose_cells(chosen, flags.shape), flags.axes
+            if not (chosen.settled and order):
+                order = choose_axes(chosen, arrays[0], order, self._notes)
+            self._layout = Layout(arrays, order)
+            if not chosen.is_complex and "part" not in order:
                 self._check_real(arrays[0])
             self.users = len(self._subset or range(self._layout.users))
             self.antennas = self._layout.antennas
-            # In raw and text files, `users` gave the shape before any subset was taken.
-            self._check_size(arrays[0], None if chosen.reshape else users, antennas)
+            # In raw and text files, `users` counts those stored, before any subset is taken.
+            stored = chosen.reshape or (chosen.settled and users == self._layout.users)
+            self._check_size(arrays[0], None if stored else users, antennas)
             self._survey(skip_nan)
 
     def describe(self) -> str:
@@ -106,20 +122,6 @@ class ChannelFile:
         except Exception as error:  # The format libraries raise all kinds for a broken file.
             raise ChannelFileError(f"{self._path}: it is cut off or damaged ({error})") from error
 
-    def _assume_axes(self, array: Array) -> tuple[str, ...]:
-        shape = array.shape
-        if len(shape) < 2:
-            raise ChannelFileError(f"{self._variable} is {array}, not a matrix")
-        roles = ("draw",) * (len(shape) - 2) + ("user", "antenna")
-        order = ",".join(roles)
-        note = f"assumed the axis order {order} for {shape_text(shape)}; --channel-axes sets it"
-        if len(shape) == 3 and shape[0] <= shape[1] < shape[2]:
-            note += " (if the draws are last, as is usual in MATLAB: user,antenna,draw)"
-        elif shape[-1] == shape[-2] > 1:
-            note += " (the matrices are square, so their shape cannot show a transpose)"
-        self._notes.append(note)
-        return roles
-
     def _check_real(self, array: Array) -> None:
         way_out = (
             "if an axis holds the real and imaginary parts, call it part in --channel-axes; if "
@@ -147,9 +149,12 @@ class ChannelFile:
                 "values a draw: check --channel-axes"
             )
         if self.users > self.antennas:
+            example = ""
+            if self._layout.axes == ("draw", "user", "antenna") and array.shape[0] <= self.users:
+                example = " user,antenna,draw if the draws are last"
             raise ChannelFileError(
-                f"{found}, which is more users than antennas: set the order with --channel-axes, "
-                f"or serve some of them with --channel-users 0-{self.antennas - 1}"
+                f"{found}, which is more users than antennas: set the order with --channel-axes"
+                f"{example}, or serve some of them with --channel-users 0-{self.antennas - 1}"
             )
         if users not in (None, self.users) or antennas not in (None, self.antennas):
             raise ChannelFileError(

@@ -7,54 +7,55 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._arrays import ComplexArray
-from .formats.variable import Array, ChannelFileError, from_parts, shape_text
+from .formats.names import ROLES
+from .formats.variable import Array, Axes, ChannelFileError, from_parts, shape_text
 
 CHUNK_VALUES = 1 << 20
 MAX_VALUES = 2**36
 
 
-def parse_axes(text: str) -> tuple[str, ...]:
+def parse_axes(text: str) -> Axes:
     """Read "user,antenna,subcarrier". A name other than user, antenna or part counts draws."""
-    names = [name.strip().lower().removesuffix("s") for name in text.split(",")]
-    roles = tuple(name if name in ("user", "antenna", "part") else "draw" for name in names)
+    axes = tuple(name.strip().lower().removesuffix("s") for name in text.split(","))
     if (
-        not all(names)
-        or roles.count("user") != 1
-        or roles.count("antenna") != 1
-        or roles.count("part") > 1
+        not all(axes)
+        or axes.count("user") != 1
+        or axes.count("antenna") != 1
+        or axes.count("part") > 1
     ):
         raise ValueError(
             f"cannot read the axes {text!r}: name each axis in the file's order, with user and "
             "antenna once each, as in draw,user,antenna"
         )
-    return roles
+    return axes
 
 
 class Layout:
     """Draws run through the arrays in turn, and within one with the last draw axis fastest."""
 
-    def __init__(self, arrays: Sequence[Array], roles: tuple[str, ...]) -> None:
+    def __init__(self, arrays: Sequence[Array], axes: Axes) -> None:
         shape = arrays[0].shape
-        if len(roles) != len(shape):
+        if len(axes) != len(shape):
             raise ChannelFileError(
                 f"its array is {shape_text(shape)}, with {len(shape)} axes, but --channel-axes "
-                f"names {len(roles)}"
+                f"names {len(axes)}"
             )
         if not 0 < math.prod(shape) * len(arrays) <= MAX_VALUES:
             raise ChannelFileError(
                 f"its array is {shape_text(shape)}: it must have from 1 to {MAX_VALUES} values"
             )
-        if "part" in roles and (shape[roles.index("part")] != 2 or arrays[0].dtype.kind == "c"):
+        if "part" in axes and (shape[axes.index("part")] != 2 or arrays[0].dtype.kind == "c"):
             raise ChannelFileError(
                 f"its array is {arrays[0]}: in --channel-axes, part must be an axis of length 2 "
                 "with real and imaginary parts"
             )
         self._arrays = arrays
-        self._roles = roles
-        self._draw_axes = [axis for axis, role in enumerate(roles) if role == "draw"]
+        self.axes = axes
+        """The name of each axis. Those of the draws keep theirs, such as subcarrier."""
+        self._draw_axes = [axis for axis, name in enumerate(axes) if name not in ROLES]
         self._draw_shape = [shape[axis] for axis in self._draw_axes]
-        self.users = shape[roles.index("user")]
-        self.antennas = shape[roles.index("antenna")]
+        self.users = shape[axes.index("user")]
+        self.antennas = shape[axes.index("antenna")]
         self.draws = len(arrays) * math.prod(self._draw_shape)
 
     def chunks(self) -> Iterator[ComplexArray]:
@@ -67,7 +68,7 @@ class Layout:
         counts = [
             math.ceil(size / step) for size, step in zip(self._draw_shape, steps, strict=True)
         ]
-        region = [slice(None)] * len(self._roles)
+        region = [slice(None)] * len(self.axes)
         for array in self._arrays:
             for position in np.ndindex(*counts):
                 for axis, index, step in zip(self._draw_axes, position, steps, strict=True):
@@ -75,11 +76,9 @@ class Layout:
                 yield self._matrices(array, tuple(region))
 
     def _matrices(self, array: Array, region: tuple[slice, ...]) -> ComplexArray:
-        last = [
-            self._roles.index(role) for role in ("user", "antenna", "part") if role in self._roles
-        ]
+        last = [self.axes.index(role) for role in ROLES if role in self.axes]
         values = array.read(region).transpose(self._draw_axes + last)
-        if "part" in self._roles:
+        if "part" in self.axes:
             values = from_parts(values[..., 0], values[..., 1])
         # Rounding before any scaling makes every format give the same matrices.
         with np.errstate(over="ignore", invalid="ignore"):

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Chooses the channel among a file's variables, and gives it a shape."""
 
+import dataclasses
 import math
 import re
 from collections import Counter
@@ -8,17 +9,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .formats import names
 from .formats.variable import (
     PART_NAMES,
     Array,
+    Axes,
     ChannelFileError,
+    Flags,
+    Shape,
     Variable,
     from_parts,
     shape_text,
+    tail_sizes,
 )
-
-Shape = tuple[int, ...]
-Roles = tuple[str, ...]
 
 
 def choose_variable(variables: list[Variable], wanted: str | None) -> Variable:
@@ -27,17 +30,20 @@ def choose_variable(variables: list[Variable], wanted: str | None) -> Variable:
     matrices = [each for each in variables if any(_is_matrix(array) for array in each.arrays)]
     listing = ", ".join(map(str, (matrices or variables)[:20])) or "no numeric array"
     if wanted is not None:
-        names = [wanted] if wanted in by_name else [n.strip(" /") for n in wanted.split(",")]
-        if len(names) > 2 or not all(name in by_name for name in names):
+        asked = [name.strip(" /") for name in wanted.split(",")]
+        asked = next(([name] for name in (wanted, ",".join(asked)) if name in by_name), asked)
+        if len(asked) > 2 or not all(name in by_name for name in asked):
             raise ChannelFileError(
                 f"it has no variable {wanted!r}. It holds {listing}: give --channel-var NAME"
             )
-        return by_name[names[0]] if len(names) == 1 else _join(*(by_name[name] for name in names))
+        return by_name[asked[0]] if len(asked) == 1 else _join(*(by_name[name] for name in asked))
 
     if len(variables) == 1:
         return variables[0]
     candidates = [each for each in matrices if each.is_complex] + _named_pairs(matrices) or matrices
     if len(candidates) != 1:
+        if len(candidates) == 2 and not any(each.is_complex for each in candidates):
+            names.refuse_polar([each.name for each in candidates])
         raise ChannelFileError(
             f"it holds {listing}: choose the channel with --channel-var NAME, or with "
             "--channel-var REAL,IMAG if its parts are two variables"
@@ -60,22 +66,51 @@ def choose_cells(variable: Variable, shape: Shape | None) -> Sequence[Array]:
     )
 
 
-def flat_shape(
-    array: Array, roles: Roles | None, shape: Shape | None, users: int | None, antennas: int | None
-) -> tuple[Shape, Roles | None]:
-    """The shape and axes of raw or text data, from `shape` or else from `users` and `antennas`.
-
-    The matrices follow one another, unless `roles` puts the draws elsewhere.
-    """
-    if shape is None and users is not None:
-        inner = _sized_by_roles(array, roles or ("user", "antenna"), users, antennas)
-    elif shape is None and (len(array.shape) < 2 or array.shape[-2] > array.shape[-1]):
-        raise ChannelFileError(
-            f"it holds {array} and does not say where one matrix ends: give --users and "
-            "--antennas, or --channel-shape"
+def choose_axes(variable: Variable, array: Array, wanted: Axes | None, notes: list[str]) -> Axes:
+    """The axes from the flag, or else from the file's names, or else user and antenna last."""
+    shape = array.shape
+    if variable.axes and len(variable.axes) == len(shape) > 1 and not variable.reshape:
+        found = f"the file's axes are {names.describe_axes(variable.axes, array)}"
+        if wanted:
+            notes.append(f"{found}, which --channel-axes takes as {','.join(wanted)}")
+            own = map(names.axis_name, variable.axes) if len(wanted) == len(shape) else wanted
+            # "draw" says only that an axis is neither user nor antenna, so it keeps its own name.
+            return tuple(
+                name if axis == "draw" and name not in (*names.ROLES, "") else axis
+                for axis, name in zip(wanted, own, strict=True)
+            )
+        axes, named = names.named_axes(variable.axes, array, ordered=True)
+        notes.append(
+            f"{found}, {'taken as' if named else 'assumed to be'} {','.join(axes)}; "
+            "--channel-axes sets another order"
         )
+        return axes
+    if wanted:
+        return wanted
+    if len(shape) < 2:
+        raise ChannelFileError(f"{variable.name} is {array}, not a matrix")
+    axes = ("draw",) * (len(shape) - 2) + ("user", "antenna")
+    order = ",".join(axes)
+    note = f"assumed the axis order {order} for {shape_text(shape)}; --channel-axes sets it"
+    if len(shape) == 3 and shape[0] <= shape[1] < shape[2]:
+        note += " (if the draws are last, as is usual in MATLAB: user,antenna,draw)"
+    elif shape[-1] == shape[-2] > 1:
+        note += " (the matrices are square, so their shape cannot show a transpose)"
+    notes.append(note)
+    return axes
+
+
+def flat_shape(array: Array, axes: Axes | None, flags: Flags) -> tuple[Shape, Axes | None]:
+    """The shape and axes of raw or text data, from the flags.
+
+    The matrices follow one another, unless `axes` puts the draws elsewhere.
+    """
+    if flags.shape:
+        inner = list(flags.shape)
+    elif flags.users:
+        inner = _sized_by_axes(array, axes or ("user", "antenna"), flags.users, flags.antennas)
     else:
-        inner = list(shape or array.shape)
+        inner = _sized_by_lines(array, axes or ("user", "antenna"))
 
     size = math.prod(each or 1 for each in inner)
     draws, extra = divmod(math.prod(array.shape), size)
@@ -85,32 +120,65 @@ def flat_shape(
             f"{extra} values more: it is cut off, or --users, --antennas or --channel-shape is "
             "wrong"
         )
-    if 0 not in inner and (draws > 1 or len(roles or ()) > len(inner)):
+    if 0 not in inner and (draws > 1 or len(axes or ()) > len(inner)):
         inner.insert(0, 0)
-    if roles and len(roles) == len(inner) - 1:
-        roles = ("draw", *roles)
-    return tuple(each or draws for each in inner), roles
+    if axes and len(axes) == len(inner) - 1:
+        axes = ("draw", *axes)
+    return tuple(each or draws for each in inner), axes
 
 
-def _sized_by_roles(array: Array, roles: Roles, users: int, antennas: int | None) -> list[int]:
+def _sized_by_lines(array: Array, axes: Axes) -> list[int]:
+    """Without sizes, a table is one matrix, or those that its own shape shows."""
+    shape, matrix = list(array.shape), [axis for axis in axes if axis != "part"]
+    parts_in_line = "part" in axes[-2:] and len(shape) > 1 and shape[-1] % 2 == 0
+    shape[-1] //= 2 if parts_in_line else 1
+    pages_of_users = len(shape) > 2 and matrix[-1] == "user"
+    if len(shape) < 2 or (shape[-2] > shape[-1] and not pages_of_users):
+        raise ChannelFileError(
+            f"it holds {array} and does not say where one matrix ends: give --users and "
+            "--antennas, or --channel-shape"
+        )
+    if parts_in_line:
+        shape.insert(len(shape) - (axes[-2] == "part"), 2)
+    return shape
+
+
+def _sized_by_axes(array: Array, axes: Axes, users: int, antennas: int | None) -> list[int]:
     """The length of each axis, with 0 for that of the draws."""
     line = array.shape[-1] if len(array.shape) > 1 else None
+    if antennas is None and line and set(axes[-2:]) == {"antenna", "part"} and "user" in axes[-3:]:
+        antennas = users if line in (2, 2 * users**2) else max(1, line // 2)
+    if antennas is None and len(array.shape) == 3 and axes[-2:] == ("antenna", "user"):
+        antennas = array.shape[-2]
     if antennas is None:
-        antennas = line if line and roles[-1] == "antenna" else users
-    inner = [{"user": users, "antenna": antennas, "part": 2, "draw": 0}[role] for role in roles]
+        antennas = line if line and line > 1 and axes[-1] == "antenna" else users
+    inner = [{"user": users, "antenna": antennas, "part": 2}.get(axis, 0) for axis in axes]
     if inner.count(0) > 1:
         raise ChannelFileError("it does not record the lengths of its axes: give --channel-shape")
-    ends = [math.prod(inner[axis:]) for axis in range(len(inner))]
-    if line and inner[-1] and line not in ends:
+    draws = math.prod(array.shape) // math.prod(each or 1 for each in inner)
+    if line and inner[-1] and line not in {1, *tail_sizes([each or draws for each in inner])}:
+        way_out = "correct --users and --antennas, or --channel-axes"
+        if array.dtype.kind != "c" and line in (2 * antennas, 2 * users * antennas):
+            way_out = (
+                "if real and imaginary parts alternate, give --channel-axes user,antenna,part; if "
+                "the real parts come first, --channel-axes "
+                + ("user,part,antenna" if line == 2 * antennas else "part,user,antenna")
+            )
+        elif array.shape == (users, line) and line % antennas == 0:
+            way_out = "if the matrices stand side by side, give --channel-axes user,draw,antenna"
         raise ChannelFileError(
             f"its lines have {line} numbers, which is neither one row nor one whole matrix of "
-            f"{users}x{antennas}: correct --users and --antennas, or --channel-axes"
+            f"{users}x{antennas}: {way_out}"
         )
     return inner
 
 
 def _is_matrix(array: Array) -> bool:
     return len(array.shape) > 1 and math.prod(array.shape) > 1
+
+
+def _shapes(variable: Variable) -> list[Shape]:
+    return [array.shape for array in variable.arrays]
 
 
 def _named_pairs(variables: list[Variable]) -> list[Variable]:
@@ -124,15 +192,20 @@ def _named_pairs(variables: list[Variable]) -> list[Variable]:
             for part, imag in PART_NAMES
             for match in re.finditer(part, name)
         }
-        if partner in real
+        if partner in real and _shapes(variable) == _shapes(real[partner])
     ]
 
 
 def _join(real: Variable, imag: Variable) -> Variable:
-    shapes = [[array.shape for array in part.arrays] for part in (real, imag)]
-    if real.is_complex or imag.is_complex or shapes[0] != shapes[1]:
+    if real.is_complex or imag.is_complex or _shapes(real) != _shapes(imag):
         raise ChannelFileError(
             f"{real} and {imag} are not two real arrays of one shape: correct --channel-var"
+        )
+    names.refuse_polar([real.name, imag.name])
+    if real.axes and imag.axes and real.axes != imag.axes and set(real.axes) == set(imag.axes):
+        raise ChannelFileError(
+            f"{real.name} has the axes {','.join(real.axes)}, but {imag.name} has "
+            f"{','.join(imag.axes)}: save both in one order"
         )
 
     def join(a: Array, b: Array) -> Array:
@@ -140,4 +213,5 @@ def _join(real: Variable, imag: Variable) -> Variable:
             a.shape, np.dtype(complex), lambda part: from_parts(a.read(part), b.read(part))
         )
 
-    return Variable(f"{real.name},{imag.name}", list(map(join, real.arrays, imag.arrays)))
+    arrays = list(map(join, real.arrays, imag.arrays))
+    return dataclasses.replace(real, name=f"{real.name},{imag.name}", arrays=arrays)

@@ -144,14 +144,14 @@ def _channel_file(parser: argparse.ArgumentParser) -> None:
         "--channel-file",
         type=Path,
         metavar="F",
-        help=".npy, .npz, .mat, HDF5, raw complex64 or CSV; each draw is used once",
+        help=".npy, .npz, .mat, HDF5, NetCDF, SigMF, raw samples or CSV; each draw is used once",
     )
     add("--channel-var", metavar="NAME", help="the variable, or REAL,IMAG for two")
     add(
         "--channel-axes",
         metavar="AXES",
-        help="their order (default draw,user,antenna); part is real and imaginary, and any other "
-        "name is more draws",
+        help="their order (default: the file's names, or draw,user,antenna); part is real and "
+        "imaginary, and any other name is more draws",
     )
     add(
         "--channel-scale",
@@ -162,6 +162,11 @@ def _channel_file(parser: argparse.ArgumentParser) -> None:
         "--channel-shape",
         metavar="AxBxC",
         help="the cells to take, or the shape of raw or text data",
+    )
+    add(
+        "--channel-dtype",
+        metavar="TYPE",
+        help="of raw samples: complex64 (default), complex128, ci16, cf32_be and the like",
     )
     add("--channel-users", metavar="LIST", help="the users to serve, counted from 0, as in 0-3,7")
     add("--channel-skip-nan", action="store_true", help="leave out draws that hold NaN")

@@ -24,6 +24,7 @@ _FILE_OPTIONS = {
     "channel_axes": "axes",
     "channel_scale": "scale",
     "channel_shape": "shape",
+    "channel_dtype": "dtype",
     "channel_users": "subset",
     "channel_skip_nan": "skip_nan",
 }

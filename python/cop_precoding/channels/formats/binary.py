@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""NumPy's .npy and .npz, and raw complex64. Nothing is ever unpickled."""
+"""NumPy's .npy and .npz. Nothing is ever unpickled."""
 
 import functools
 import math
@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._arrays import AnyArray
 from .variable import (
-    Array,
     ChannelFileError,
     Region,
     Variable,
@@ -31,7 +30,7 @@ def read_npy(path: Path) -> list[Variable]:
         shape, fortran_order, dtype = _header(file)
         offset = file.tell()
     order: Literal["C", "F"] = "F" if fortran_order else "C"
-    array = numeric_array(shape, dtype, _mapped(path, offset, shape, dtype, order))
+    array = numeric_array(shape, dtype, mapped(path, offset, shape, dtype, order))
     if array is None:
         raise ChannelFileError(
             f"it holds {'pickled objects, which are never loaded' if dtype.hasobject else dtype}: "
@@ -55,6 +54,13 @@ def read_npz(path: Path) -> list[Variable]:
 
     variables, pickled = [], []
     with zipfile.ZipFile(path) as archive:
+        if not any(member.endswith(".npy") for member in archive.namelist()):
+            sigmf = any(member.endswith(".sigmf-meta") for member in archive.namelist())
+            raise ChannelFileError(
+                "it is a SigMF archive, which is not read: unzip it, and give its .sigmf-meta file"
+                if sigmf
+                else "it is a zip archive with no .npy in it: unzip it, or save as .npz"
+            )
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as file:
@@ -71,20 +77,6 @@ def read_npz(path: Path) -> list[Variable]:
     return variables
 
 
-def read_raw(path: Path) -> list[Variable]:
-    dtype = np.dtype("<c8")
-    count, extra = divmod(path.stat().st_size, dtype.itemsize)
-    if extra:
-        raise ChannelFileError(
-            f"it is of no known format, or cut off: as raw complex64 it has {extra} bytes left over"
-        )
-
-    def shaped(shape: tuple[int, ...]) -> Array:
-        return Array(shape, dtype, _mapped(path, 0, shape, dtype, "C"))
-
-    return [Variable("raw samples", [shaped((count,))], reshape=shaped)]
-
-
 def _header(file: IO[bytes]) -> Header:
     major, _ = np.lib.format.read_magic(file)
     header: Header
@@ -97,7 +89,7 @@ def _header(file: IO[bytes]) -> Header:
     return header
 
 
-def _mapped(
+def mapped(
     path: Path,
     offset: int,
     shape: tuple[int, ...],
@@ -106,7 +98,7 @@ def _mapped(
 ) -> Callable[[Region], AnyArray]:
     """Read through short-lived maps, each over a slab of the file, so that memory stays flat."""
     if order == "F":
-        transposed = _mapped(path, offset, shape[::-1], dtype, "C")
+        transposed = mapped(path, offset, shape[::-1], dtype, "C")
         return lambda region: transposed(region[::-1]).T
 
     def read(region: Region) -> AnyArray:

@@ -2,7 +2,7 @@
 """What a format reader hands over: named arrays that are read only as far as needed."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +14,37 @@ MAX_LOADED_VALUES = 2**28
 """The most values of a variable in a format that must be loaded whole."""
 MAX_TEXT_BYTES = 2**28
 
+Axes = tuple[str, ...]
+Shape = tuple[int, ...]
 Region = tuple[slice, ...]
 PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
 class ChannelFileError(ValueError):
     """A channel file cannot be used as asked. The message says which flag settles it, if any."""
+
+
+@dataclass(frozen=True)
+class Flags:
+    """What the user said about a file, for the formats that leave something open."""
+
+    variable: str | None
+    axes: Axes | None
+    shape: Shape | None
+    dtype: str | None
+    users: int | None
+    antennas: int | None
+
+    @property
+    def name_parts(self) -> bool:
+        return "part" in (self.axes or ())
+
+    @property
+    def line_lengths(self) -> set[int]:
+        """How many numbers a line of a table may have, as far as the flags tell."""
+        known = {"user": self.users, "antenna": self.antennas, "part": 2}
+        axes = self.axes or ("user", "antenna")
+        return tail_sizes(self.shape or [known.get(axis) or 0 for axis in axes]) - {0}
 
 
 @dataclass(frozen=True)
@@ -45,6 +70,10 @@ class Variable:
     """What the reader had to assume."""
     reshape: Callable[[tuple[int, ...]], Array] | None = None
     """For a format that does not record its shape: gives the same values in another one."""
+    axes: Axes | None = None
+    """What the file calls its axes."""
+    settled: bool = False
+    """The reader has weighed the flags against the file's names, and `axes` is the outcome."""
 
     def __str__(self) -> str:
         if len(self.arrays) == 1:
@@ -60,6 +89,11 @@ class Variable:
 
 def shape_text(shape: Sequence[int]) -> str:
     return "x".join(map(str, shape)) or "scalar"
+
+
+def tail_sizes(shape: Sequence[int]) -> set[int]:
+    """The number of values in the last axis, in the last two, and so on."""
+    return {math.prod(shape[axis:]) for axis in range(len(shape))}
 
 
 def numeric_array(
@@ -93,6 +127,27 @@ def from_parts(real: AnyArray, imag: AnyArray) -> AnyArray:
 
 def in_memory(values: AnyArray) -> Array | None:
     return numeric_array(values.shape, values.dtype, values.__getitem__)
+
+
+def nested_variables(name: str, node: Any) -> Iterator[Variable]:
+    """Flatten an Array, a list of cells or a dict of fields, as MATLAB and Octave nest them.
+
+    Cells count as draws, and a field of a struct becomes `name.field`. The rest is passed over.
+    """
+    leaves = list(_leaves(node))
+    if arrays := [leaf for leaf in leaves if isinstance(leaf, Array) and all(leaf.shape)]:
+        yield Variable(name, arrays)
+    structs = [leaf for leaf in leaves if isinstance(leaf, dict)]
+    for field in dict.fromkeys(field for struct in structs for field in struct):
+        yield from nested_variables(f"{name}.{field}", [struct.get(field) for struct in structs])
+
+
+def _leaves(node: Any) -> Iterator[Any]:
+    if isinstance(node, list):
+        for cell in node:
+            yield from _leaves(cell)
+    else:
+        yield node
 
 
 def check_loadable(name: str, shape: Sequence[int]) -> None:
