@@ -15,7 +15,7 @@ if __name__ == "__main__":
     if app.exists():
         os.execv(python, [str(python), str(app), *sys.argv[1:]])
     try:
-        from gnuradio.cop_precoding.simulation.cli import main
+        from gnuradio.cop_precoding.app.cli import main
     except ImportError:
         sys.exit("mu_mimo_cop.py: the module is not built yet: run scripts/setup")
     sys.exit(main())

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from gnuradio.cop_precoding.channels.fading import Fading
 from gnuradio.cop_precoding.qam import awgn_snr_db
-from gnuradio.cop_precoding.simulation import plots
-from gnuradio.cop_precoding.simulation.backends import Backend, local_backend
-from gnuradio.cop_precoding.simulation.results import Result
-from gnuradio.cop_precoding.simulation.settings import Settings
-from gnuradio.cop_precoding.simulation.statistics import Estimate, Point, snr_at
-from gnuradio.cop_precoding.simulation.sweep import run_sweep
-from gnuradio.cop_precoding.simulation.workers import usable_cores
+from gnuradio.cop_precoding.sweep import plots
+from gnuradio.cop_precoding.sweep.backends import Backend, local_backend
+from gnuradio.cop_precoding.sweep.engine import run_sweep
+from gnuradio.cop_precoding.sweep.results import Result
+from gnuradio.cop_precoding.sweep.settings import Settings
+from gnuradio.cop_precoding.sweep.statistics import Estimate, Point, snr_at
+from gnuradio.cop_precoding.sweep.workers import usable_cores
 
 from timing import QAM, Table, microseconds, precode_seconds, prepare_seconds
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, fec, gr
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.simulation.backends import local_backend
-from gnuradio.cop_precoding.simulation.gains import calibrated
-from gnuradio.cop_precoding.simulation.results import Result
-from gnuradio.cop_precoding.simulation.settings import Settings
-from gnuradio.cop_precoding.simulation.statistics import snr_at
-from gnuradio.cop_precoding.simulation.sweep import run_sweep
-from gnuradio.cop_precoding.simulation.workers import usable_cores
+from gnuradio.cop_precoding.sweep.backends import local_backend
+from gnuradio.cop_precoding.sweep.engine import run_sweep
+from gnuradio.cop_precoding.sweep.gains import calibrated
+from gnuradio.cop_precoding.sweep.results import Result
+from gnuradio.cop_precoding.sweep.settings import Settings
+from gnuradio.cop_precoding.sweep.statistics import snr_at
+from gnuradio.cop_precoding.sweep.workers import usable_cores
 
 from timing import Table
 

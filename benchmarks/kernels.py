@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding import _kernel
 from gnuradio.cop_precoding.precoders.kbest import reduced
-from gnuradio.cop_precoding.simulation import plots
+from gnuradio.cop_precoding.sweep import plots
 
 import fplll_peer
 from timing import (

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.simulation.backends import Backend, local_backend
-from gnuradio.cop_precoding.simulation.results import Result
-from gnuradio.cop_precoding.simulation.settings import Settings
-from gnuradio.cop_precoding.simulation.sweep import run_sweep
+from gnuradio.cop_precoding.sweep.backends import Backend, local_backend
+from gnuradio.cop_precoding.sweep.engine import run_sweep
+from gnuradio.cop_precoding.sweep.results import Result
+from gnuradio.cop_precoding.sweep.settings import Settings
 
 from timing import QAM, Table, against, figure, medians
 

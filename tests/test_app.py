@@ -9,8 +9,9 @@ import subprocess
 import numpy as np
 import pytest
 import scipy.io
-from gnuradio.cop_precoding.simulation import cli, plots, storage
-from gnuradio.cop_precoding.simulation.paper import CLAIMS, EXPERIMENTS
+from gnuradio.cop_precoding.app import cli
+from gnuradio.cop_precoding.paper.definitions import CLAIMS, EXPERIMENTS
+from gnuradio.cop_precoding.sweep import plots, storage
 
 import oracles
 from app_runner import ROOT, app, curves

@@ -10,7 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.io
-from gnuradio.cop_precoding.simulation import backends, cli, commands, storage
+from gnuradio.cop_precoding.app import cli, commands
+from gnuradio.cop_precoding.sweep import backends, storage
 
 import oracles
 from app_runner import ROOT, curves, words

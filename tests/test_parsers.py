@@ -6,7 +6,7 @@ import pytest
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.precoders import REGISTRY
 from gnuradio.cop_precoding.precoders.spec import parse_spec
-from gnuradio.cop_precoding.simulation.snr import parse_snr
+from gnuradio.cop_precoding.sweep.snr import parse_snr
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -3,11 +3,11 @@
 
 import numpy as np
 import pytest
-from gnuradio.cop_precoding.simulation.claims import verdict
-from gnuradio.cop_precoding.simulation.paper import Claim
-from gnuradio.cop_precoding.simulation.results import Result
-from gnuradio.cop_precoding.simulation.settings import Settings
-from gnuradio.cop_precoding.simulation.statistics import DrawCounts, Estimate, Point, snr_at
+from gnuradio.cop_precoding.paper.claims import verdict
+from gnuradio.cop_precoding.paper.definitions import Claim
+from gnuradio.cop_precoding.sweep.results import Result
+from gnuradio.cop_precoding.sweep.settings import Settings
+from gnuradio.cop_precoding.sweep.statistics import DrawCounts, Estimate, Point, snr_at
 
 import oracles
 

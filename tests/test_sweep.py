@@ -16,17 +16,17 @@ import psutil
 import pytest
 from gnuradio.cop_precoding.channels.randomness import DrawGenerator, Purpose
 from gnuradio.cop_precoding.precoders.cop import Cop
-from gnuradio.cop_precoding.simulation import progress, storage
-from gnuradio.cop_precoding.simulation.backends import Backend
-from gnuradio.cop_precoding.simulation.errors import BackendError
-from gnuradio.cop_precoding.simulation.gains import calibration_draws
-from gnuradio.cop_precoding.simulation.link import Unit, run_unit
-from gnuradio.cop_precoding.simulation.output import Output
-from gnuradio.cop_precoding.simulation.results import Result
-from gnuradio.cop_precoding.simulation.settings import Settings
-from gnuradio.cop_precoding.simulation.statistics import DrawCounts
-from gnuradio.cop_precoding.simulation.sweep import run_sweep
-from gnuradio.cop_precoding.simulation.workers import WorkerPool
+from gnuradio.cop_precoding.sweep import progress, storage
+from gnuradio.cop_precoding.sweep.backends import Backend
+from gnuradio.cop_precoding.sweep.engine import run_sweep
+from gnuradio.cop_precoding.sweep.errors import BackendError
+from gnuradio.cop_precoding.sweep.gains import calibration_draws
+from gnuradio.cop_precoding.sweep.link import Unit, run_unit
+from gnuradio.cop_precoding.sweep.output import Output
+from gnuradio.cop_precoding.sweep.results import Result
+from gnuradio.cop_precoding.sweep.settings import Settings
+from gnuradio.cop_precoding.sweep.statistics import DrawCounts
+from gnuradio.cop_precoding.sweep.workers import WorkerPool
 
 from app_runner import APP, ROOT, app, curves, start
 from flowgraphs import link, run, wait_until

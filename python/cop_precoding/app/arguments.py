@@ -8,11 +8,11 @@ from typing import Any, NoReturn
 
 from .. import __version__, limits
 from ..channels.file import SCALES
+from ..paper.definitions import EXPERIMENTS
 from ..precoders import REGISTRY
 from ..precoders.spec import option_names
-from .errors import UsageError
-from .paper import EXPERIMENTS
-from .settings import Settings
+from ..sweep.errors import UsageError
+from ..sweep.settings import Settings
 
 
 class _Parser(argparse.ArgumentParser):

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ..qam import PAPER_TAU, Qam, awgn_snr_db
-from .paper import AWGN, CLAIMS, COP8, COP16, D2VP, TAUS, Claim, Curve
-from .report import interval_text
-from .results import Result
-from .statistics import Estimate, Point, snr_at
+from ..sweep.report import interval_text
+from ..sweep.results import Result
+from ..sweep.statistics import Estimate, Point, snr_at
+from .definitions import AWGN, CLAIMS, COP8, COP16, D2VP, TAUS, Claim, Curve
 
 HOLDS_DB, ROUGHLY_DB = 1.0, 2.0
 TAU_STEP = 0.05

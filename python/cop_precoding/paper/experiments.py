@@ -9,17 +9,17 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .. import __version__
-from .backends import Backend, cpu_name
+from ..sweep.backends import Backend, cpu_name
+from ..sweep.engine import run_sweep
+from ..sweep.errors import as_usage_error
+from ..sweep.files import check_writable, write_atomically
+from ..sweep.output import Output
+from ..sweep.plots import SER_LABEL, add_legend, draw_points, new_figure, save_figure, ser_figure
+from ..sweep.progress import progress, tell
+from ..sweep.report import aligned
+from ..sweep.results import Result
 from .claims import Row, claim_rows
-from .files import check_writable, write_atomically
-from .output import Output
-from .paper import COHERENCE, EXPERIMENTS, TABLE_I, TAUS
-from .plots import SER_LABEL, add_legend, draw_points, new_figure, save_figure, ser_figure
-from .progress import progress, tell
-from .report import aligned
-from .request import as_usage_error
-from .results import Result
-from .sweep import run_sweep
+from .definitions import COHERENCE, EXPERIMENTS, TABLE_I, TAUS
 
 QUICK_DIVISOR = 10
 

@@ -3,8 +3,8 @@
 
 from typing import NamedTuple
 
-from .settings import Settings
-from .snr import parse_snr
+from ..sweep.settings import Settings
+from ..sweep.snr import parse_snr
 
 COHERENCE = 10
 """Errors come from bad channels, so many short draws beat a few long ones."""

@@ -1,20 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Turns the flags of a sweep into its settings."""
 
-import contextlib
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 from .. import limits
 from ..channels.fading import Fading
 from ..channels.file import ChannelFile
-from ..channels.formats.variable import ChannelFileError
 from ..qam import Qam
-from .errors import UsageError
-from .progress import tell
-from .settings import Settings
-from .snr import default_snr, parse_snr
+from ..sweep.errors import UsageError
+from ..sweep.progress import tell
+from ..sweep.settings import Settings
+from ..sweep.snr import default_snr, parse_snr
 
 Flags = dict[str, Any]
 """The flags given. Whoever uses one takes it out, so that those left over can be refused."""
@@ -28,17 +25,6 @@ _FILE_OPTIONS = {
     "channel_users": "subset",
     "channel_skip_nan": "skip_nan",
 }
-
-
-@contextlib.contextmanager
-def as_usage_error() -> Iterator[None]:
-    """Within this, a bad value is a mistake in the flags, unless it is in a channel file."""
-    try:
-        yield
-    except ChannelFileError:
-        raise
-    except ValueError as error:
-        raise UsageError(str(error)) from None
 
 
 def refuse_others(flags: Flags, reason: str) -> None:

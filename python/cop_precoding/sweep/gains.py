@@ -7,11 +7,11 @@ import math
 from .. import limits
 from ..channels.file import ChannelFile
 from .backends import Backend
+from .engine import run_sweep
 from .progress import progress, tell
 from .results import Result
 from .resuming import places
 from .settings import Settings
-from .sweep import run_sweep
 
 MIN_DRAWS, MAX_DRAWS, MAX_COHERENCE = 8, 2000, 100
 FREE_WORK = 2**32

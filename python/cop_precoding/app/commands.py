@@ -6,20 +6,20 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 from .. import limits
-from . import storage
+from ..paper.definitions import EXPERIMENTS
+from ..sweep import storage
+from ..sweep.backends import MAX_WORKERS, Backend, dask_backend, local_backend
+from ..sweep.engine import run_sweep
+from ..sweep.errors import UsageError, as_usage_error
+from ..sweep.files import check_suffix, check_writable
+from ..sweep.gains import calibrated
+from ..sweep.output import Output
+from ..sweep.progress import progress, tell
+from ..sweep.report import report
+from ..sweep.results import Result
+from ..sweep.workers import usable_cores
 from .arguments import parse_arguments
-from .backends import MAX_WORKERS, Backend, dask_backend, local_backend
-from .errors import UsageError
-from .files import check_suffix, check_writable
-from .gains import calibrated
-from .output import Output
-from .paper import EXPERIMENTS
-from .progress import progress, tell
-from .report import report
-from .request import Flags, as_usage_error, needs_gains, refuse_others, sweep_request, take
-from .results import Result
-from .sweep import run_sweep
-from .workers import usable_cores
+from .request import Flags, needs_gains, refuse_others, sweep_request, take
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -78,7 +78,7 @@ def _replot(flags: Flags) -> None:
 
 
 def _experiment(flags: Flags) -> None:
-    from .experiments import run_experiments
+    from ..paper.experiments import run_experiments
 
     name = flags.pop("experiment")
     folder = flags.pop("output_dir", Path("results"))
@@ -121,7 +121,7 @@ def _outputs(flags: Flags) -> tuple[Path | None, Path | None]:
 
 
 def _plot(results: list[Result], names: list[str], path: Path) -> None:
-    from .plots import save_figure, ser_figure
+    from ..sweep.plots import save_figure, ser_figure
 
     save_figure(ser_figure(results, names), path)
     tell(f"wrote {path}")

@@ -6,7 +6,7 @@ import signal
 import sys
 from types import FrameType
 
-from .errors import BackendError, UsageError
+from ..sweep.errors import BackendError, UsageError
 
 
 def main(argv: list[str] | None = None) -> int:

@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The failures that the app tells apart."""
+
+import contextlib
+from collections.abc import Iterator
+
+from ..channels.formats.variable import ChannelFileError
+
+
+class UsageError(ValueError):
+    """The flags are wrong, as opposed to a run that failed."""
+
+
+class BackendError(RuntimeError):
+    """The workers are gone or out of reach."""
+
+
+@contextlib.contextmanager
+def as_usage_error() -> Iterator[None]:
+    """Within this, a bad value is a mistake in the flags, unless it is in a channel file."""
+    try:
+        yield
+    except ChannelFileError:
+        raise
+    except ValueError as error:
+        raise UsageError(str(error)) from None
