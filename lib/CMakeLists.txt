@@ -1,19 +1,19 @@
 add_library(gnuradio-cop_precoding STATIC
-    box_search.cc
-    cop_layout.cc
-    cop_search.cc
-    gaussian.cc
-    grouped_search.cc
-    kbest_encoder.cc
-    link.cc
-    product.cc
-    qam.cc
-    reduction.cc
-    rounding_encoder.cc
-    simd.cc
-    soft_bits.cc
-    sparse_search.cc
-    vector_search.cc
+    common/simd.cc
+    cop/layout.cc
+    cop/search.cc
+    exact/box_search.cc
+    exact/grouped_search.cc
+    exact/sparse_search.cc
+    exact/vector_search.cc
+    lattice/kbest_encoder.cc
+    lattice/reduction.cc
+    lattice/rounding_encoder.cc
+    link/gaussian.cc
+    link/link.cc
+    link/product.cc
+    link/qam.cc
+    link/soft_bits.cc
 )
 target_include_directories(gnuradio-cop_precoding PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
 target_link_libraries(gnuradio-cop_precoding PRIVATE hwy::hwy Eigen3::Eigen)

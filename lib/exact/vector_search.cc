@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The searches that perturb symbols or constellation points, as opposed to amplitude levels.
-#include "box_search.h"
-#include "grouped_search.h"
+#include "exact/box_search.h"
+#include "exact/grouped_search.h"
 
 namespace gr::cop_precoding
 {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "grouped_search.h"
-#include "box_search.h"
+#include "exact/grouped_search.h"
+#include "exact/box_search.h"
 
 #include <map>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "eigen_copy.h"
+#include "common/eigen_copy.h"
 #include <gnuradio/cop_precoding/qam.h>
 
 namespace gr::cop_precoding

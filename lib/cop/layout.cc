@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "cop_layout.h"
-#include "buffer.h"
+#include "cop/layout.h"
+#include "common/buffer.h"
 
 #include <algorithm>
 

@@ -1,20 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // COP with up to 16 groups runs in single precision on SIMD vectors. A vector whose minimum is in
 // doubt there is redone by GroupedSearch in double precision, as are all vectors with more groups.
-#include "cop_layout.h"
-#include "grouped_search.h"
-#include "tiles.h"
+#include "cop/layout.h"
+#include "exact/grouped_search.h"
+#include "common/tiles.h"
 
 #include <algorithm>
 #include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "cop_search.cc"
+#define HWY_TARGET_INCLUDE "cop/search.cc"
 #include <hwy/foreach_target.h>
 
-#include "cop_pair_sums-inl.h"
-#include "cop_part_sums-inl.h"
-#include "cop_tree-inl.h"
+#include "cop/pair_sums-inl.h"
+#include "cop/part_sums-inl.h"
+#include "cop/tree-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "columns.h"
+#include "exact/columns.h"
 #include <gnuradio/cop_precoding/search.h>
 
 #include <functional>

@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "tiles.h"
+#include "common/tiles.h"
 #include <gnuradio/cop_precoding/lattice.h>
 
 #include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kbest_encoder.cc"
+#define HWY_TARGET_INCLUDE "lattice/kbest_encoder.cc"
 #include <hwy/foreach_target.h>
 
-#include "lanes-inl.h"
+#include "common/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE

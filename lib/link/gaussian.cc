@@ -2,10 +2,10 @@
 #include <gnuradio/cop_precoding/link.h>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "gaussian.cc"
+#define HWY_TARGET_INCLUDE "link/gaussian.cc"
 #include <hwy/foreach_target.h>
 
-#include "lanes-inl.h"
+#include "common/lanes-inl.h"
 #include <hwy/contrib/math/math-inl.h>
 
 HWY_BEFORE_NAMESPACE();

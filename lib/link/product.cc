@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "tiles.h"
+#include "common/tiles.h"
 #include <gnuradio/cop_precoding/product.h>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "product.cc"
+#define HWY_TARGET_INCLUDE "link/product.cc"
 #include <hwy/foreach_target.h>
 
-#include "lanes-inl.h"
+#include "common/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE

@@ -7,8 +7,8 @@
 #define COP_PART_SUMS_INL_H
 #endif
 
-#include "cop_layout.h"
-#include "lanes-inl.h"
+#include "cop/layout.h"
+#include "common/lanes-inl.h"
 
 #include <numeric>
 

@@ -7,8 +7,8 @@
 #define COP_FACTOR_INL_H
 #endif
 
-#include "cop_layout.h"
-#include "lanes-inl.h"
+#include "cop/layout.h"
+#include "common/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "buffer.h"
+#include "common/buffer.h"
 #include <gnuradio/cop_precoding/lattice.h>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "rounding_encoder.cc"
+#define HWY_TARGET_INCLUDE "lattice/rounding_encoder.cc"
 #include <hwy/foreach_target.h>
 
-#include "lanes-inl.h"
+#include "common/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE

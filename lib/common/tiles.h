@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "buffer.h"
+#include "common/buffer.h"
 #include <gnuradio/cop_precoding/types.h>
 
 #include <algorithm>

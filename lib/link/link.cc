@@ -7,7 +7,7 @@
 #include <numeric>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "link.cc"
+#define HWY_TARGET_INCLUDE "link/link.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>

@@ -7,7 +7,7 @@
 #define COP_TREE_INL_H
 #endif
 
-#include "cop_factor-inl.h"
+#include "cop/factor-inl.h"
 
 #include <array>
 #include <cmath>

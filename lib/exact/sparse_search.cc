@@ -7,7 +7,7 @@
 //
 // Users are sorted by falling |w_n|. Each can shorten x by at most sqrt(2) tau |w_n|, which prunes
 // a branch as soon as the users that remain cannot bring it under the best point so far.
-#include "columns.h"
+#include "exact/columns.h"
 #include <gnuradio/cop_precoding/search.h>
 
 #include <algorithm>
@@ -16,7 +16,7 @@
 #include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "sparse_search.cc"
+#define HWY_TARGET_INCLUDE "exact/sparse_search.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "eigen_copy.h"
-#include "ordered_cholesky.h"
+#include "common/eigen_copy.h"
+#include "common/ordered_cholesky.h"
 #include <gnuradio/cop_precoding/lattice.h>
 
 #include <Eigen/Jacobi>

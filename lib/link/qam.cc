@@ -8,7 +8,7 @@
 #include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "qam.cc"
+#define HWY_TARGET_INCLUDE "link/qam.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>
