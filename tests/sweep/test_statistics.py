@@ -3,11 +3,9 @@
 
 import numpy as np
 import pytest
-from gnuradio.cop_precoding.paper.claims import verdict
-from gnuradio.cop_precoding.paper.definitions import Claim
 from gnuradio.cop_precoding.sweep.results import Result
 from gnuradio.cop_precoding.sweep.settings import Settings
-from gnuradio.cop_precoding.sweep.statistics import DrawCounts, Estimate, Point, snr_at
+from gnuradio.cop_precoding.sweep.statistics import DrawCounts, Point, snr_at
 
 import oracles
 
@@ -90,9 +88,3 @@ def test_the_interval_of_a_crossing_holds_it_where_the_upper_bound_flattens():
     points[3] = Point(36).plus(counts_of(np.array([3] + [0] * 99)), 2400)
     crossing = snr_at(points, 1e-2)
     assert 32 < crossing.low < crossing.value < crossing.high < 34
-
-
-def test_a_claim_fails_only_when_its_whole_interval_is_far_off():
-    gaps = [(6.9, 6, 8), (3.5, 3, 4), (9, 7, 11), (9, 8.5, 9.5), (np.nan,) * 3]
-    verdicts = [verdict(Claim("", 5, 6, [], []), Estimate(*gap)) for gap in gaps]
-    assert verdicts == ["holds", "roughly", "undecided", "does not hold", "undecided"]

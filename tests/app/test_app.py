@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio.cop_precoding.app import cli
-from gnuradio.cop_precoding.paper.definitions import CLAIMS, EXPERIMENTS
 from gnuradio.cop_precoding.sweep import plots, storage
 
 import oracles
@@ -219,25 +218,3 @@ def test_a_mistake_gets_one_line_and_its_status(
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)
     assert message in err
-
-
-def test_an_experiment_writes_its_plot_and_its_claims(tmp_path):
-    app("--experiment vp-8 --quick --output-dir", tmp_path)
-    rows = [
-        line
-        for line in (tmp_path / "claims.md").read_text().splitlines()
-        if line.startswith("| 8 x 8")
-    ]
-    assert len(rows) == 6
-    assert float(rows[0].split("|")[3].split()[0]) == pytest.approx(4.1, abs=0.2)
-    assert (tmp_path / "vp-8.png").stat().st_size > 10_000
-
-
-def test_every_claim_has_its_curves_among_the_experiments():
-    sweeps = [each for experiment in EXPERIMENTS.values() for each in experiment.sweeps.values()]
-    for settings in sweeps:
-        settings.check()
-    measured = {(each.users, each.qam, each.precoders[0]) for each in sweeps}
-    assert {
-        key for claim in CLAIMS for key in claim.more + claim.less if key[2] != "AWGN"
-    } <= measured
