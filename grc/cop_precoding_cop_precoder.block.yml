@@ -78,7 +78,7 @@ asserts:
 - ${ coherence >= 1 }
 - ${ scaling != 'fixed' or gain > 0 }
 # Wherever Companion can import the module, that checks the rest, and gives its own messages.
-- ${ 'cop_precoding' not in globals() or __import__('gnuradio.cop_precoding.companion', fromlist=['*']).check_precoder(globals()) }
+- ${ 'cop_precoding' not in globals() or __import__('gnuradio.cop_precoding.blocks.companion', fromlist=['*']).check_precoder(globals()) }
 - ${ 'cop_precoding' in globals() or 1 <= users <= antennas <= 2048 }
 - ${ 'cop_precoding' in globals() or order in (4, 16, 64, 256, 1024, 4096) }
 

@@ -94,7 +94,7 @@ def _experiment(flags: Flags) -> None:
 
 
 def _install_grc(flags: Flags) -> None:
-    from ..companion import install_blocks
+    from ..blocks.companion import install_blocks
 
     refuse_others(flags, "not with --install-grc")
     print(f"The blocks are in {install_blocks()}. To remove them, delete cop_precoding_* there.")

@@ -9,7 +9,7 @@ from typing import Any
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
 
-from . import Qam, limits, make_precoder
+from .. import Qam, limits, make_precoder
 
 _IMPORT = "from gnuradio import cop_precoding"
 
@@ -20,7 +20,7 @@ def install_blocks() -> Path:
     Companion runs flowgraphs with the system's Python, so the copies also tell it where this
     installation is.
     """
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     pattern = "share/gnuradio/grc/blocks/cop_precoding_*.block.yml"
     found = (sorted(prefix.glob(pattern)) for prefix in package.parents)
     sources = next(filter(None, found), None)
