@@ -36,6 +36,9 @@ class Qam:
     def __repr__(self) -> str:
         return f"Qam({self.order})"
 
+    def __reduce__(self) -> tuple[type["Qam"], tuple[int]]:
+        return Qam, (self.order,)
+
     @cached_property
     def points(self) -> ComplexArray:
         """The constellation, indexed by label."""

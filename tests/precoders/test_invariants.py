@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What holds for every precoder."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from gnuradio import cop_precoding as cop
@@ -84,3 +87,15 @@ def test_a_singular_channel_raises(rng, spec):
     ):
         with pytest.raises(cop.SingularChannelError, match="singular"):
             cop.make_precoder(spec, cop.Qam(16)).prepare(channel)
+
+
+@pytest.mark.parametrize("spec", EVERY_KIND)
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_precodes_as_its_original_did(rng, spec, clone):
+    channel, symbols = oracles.gaussian(rng, 4, 5), oracles.random_symbols(rng, 64, 9, 4)
+    precoder = cop.make_precoder(spec, cop.Qam(64))
+    prepared = precoder.prepare(channel, 20)
+    expected = prepared.precode(symbols)
+    np.testing.assert_array_equal(clone(precoder).prepare(channel, 20).precode(symbols), expected)
+    channel[:] = 0
+    np.testing.assert_array_equal(clone(prepared).precode(symbols), expected)

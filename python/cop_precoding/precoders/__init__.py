@@ -1,15 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Precoders on NumPy arrays, and the registry that names them."""
 
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
 from ..qam import Qam
 from .base import Precoder
 from .cop import Cop
 from .cop_complex import ComplexCop
 from .dkvp import SparsePerturbation
 from .kbest import KBest
+from .plugin import Plugin
 from .rzf import RegularisedZeroForcing
 from .spec import option_names, parse_spec
 from .thp import TomlinsonHarashima
+from .user_code import run_file
 from .vp import VectorPerturbation
 from .zf import ZeroForcing
 
@@ -23,7 +30,9 @@ _METHODS: list[type[Precoder]] = [
     TomlinsonHarashima,
     KBest,
 ]
-REGISTRY = {method.name: method for method in _METHODS}
+REGISTRY: dict[str, type[Precoder] | Plugin] = {method.name: method for method in _METHODS}
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def make_precoder(spec: str, qam: Qam) -> Precoder:
@@ -39,3 +48,34 @@ def make_precoder(spec: str, qam: Qam) -> Precoder:
             way_out = f"its options are {', '.join(known)}" if known else "it takes none"
             raise ValueError(f"{name} has no option {option!r}: {way_out}")
     return REGISTRY[name](qam, **options)
+
+
+def perturbation(name: str) -> Callable[[_Function], _Function]:
+    """Register `function(w, symbols, tau) -> b` as a precoder that sends x = W (s + tau b).
+
+    `w` is (M, N), `symbols` is (T, N), and b must be (T, N) Gaussian integers. The function's
+    further keywords become the precoder's options, beside `tau` and `reg`. Under `reg`, `w` has N
+    more rows, so that the power of W (s + tau b) is still the thing to minimise.
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w.+-]*", name, re.ASCII):
+        raise ValueError(
+            f"{name!r} cannot name a precoder: write a word, as in @perturbation('my-search')"
+        )
+    if isinstance(REGISTRY.get(name.lower()), type):
+        raise ValueError(f"{name} is one of the module's own precoders: choose another name")
+
+    def register(function: _Function) -> _Function:
+        REGISTRY[name.lower()] = Plugin(name.lower(), function)
+        return function
+
+    return register
+
+
+def load_plugin(path: Path) -> None:
+    """Run a file that registers precoders."""
+    before = dict(REGISTRY)
+    run_file(path)
+    if before == REGISTRY:
+        raise ValueError(
+            f"the plugin {path} registers no precoder: put @cop.perturbation('NAME') on a function"
+        )

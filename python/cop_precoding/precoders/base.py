@@ -4,7 +4,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +27,7 @@ class Precoder(ABC):
     The keyword arguments of a subclass's constructor are its options in a specification.
     """
 
-    name: ClassVar[str]
+    name: str
     summary: ClassVar[str]
     """One line for the app's help."""
     needs_snr = False
@@ -48,15 +48,17 @@ class Precoder(ABC):
         Only the regularised precoders use `snr_db`, and they need it.
         """
         matrix = checked_channel(channel)
-        users, antennas = matrix.shape
-        self.check_size(users, antennas)
+        self.check_size(*matrix.shape)
+        return PreparedPrecoder(self, matrix, snr_db)
+
+    def _kernel_for(self, channel: Matrix, snr_db: float | None) -> tuple[Kernel, float | None]:
+        """The function that precodes for this channel, and the bound on its mean power."""
         if self.needs_snr:
-            widened = Widened(matrix, self.checked_snr_db(snr_db))
-            kernel = self._build_regularised(right_inverse(widened.channel).w, widened)
-            return PreparedPrecoder(self.qam, users, kernel, None)
-        inverse = right_inverse(matrix)
-        bound = _sphere_bound(users, self.tau or self.qam.default_tau, inverse.log_volume)
-        return PreparedPrecoder(self.qam, users, self._build(inverse.w), bound)
+            widened = Widened(channel, self.checked_snr_db(snr_db))
+            return self._build_regularised(right_inverse(widened.channel).w, widened), None
+        inverse = right_inverse(channel)
+        bound = _sphere_bound(len(channel), self.tau or self.qam.default_tau, inverse.log_volume)
+        return self._build(inverse.w), bound
 
     def checked_snr_db(self, snr_db: float | None) -> float:
         if snr_db is None and self.needs_snr:
@@ -77,16 +79,20 @@ class Precoder(ABC):
 class PreparedPrecoder:
     """A precoder for one channel matrix. Threads may share it."""
 
-    def __init__(self, qam: Qam, users: int, kernel: Kernel, power_bound: float | None) -> None:
-        self._qam = qam
-        self._users = users
-        self._kernel = kernel
-        self.power_bound = power_bound
+    def __init__(self, precoder: Precoder, channel: Matrix, snr_db: float | None) -> None:
+        self._recipe = precoder, channel, snr_db
+        self._qam = precoder.qam
+        self._users = len(channel)
+        self._kernel, self.power_bound = precoder._kernel_for(channel, snr_db)
         """The least mean power of any perturbation, for data spread evenly over the tau square."""
         self.node_limit_hits = 0
         """How many vectors so far got the best point found, in place of a proven minimum."""
         self.nodes: CountArray | None = None
         """The tree nodes visited for each vector of the last call, if the search counts them."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy prepares the channel again, for the SIMD target of the machine that it is on."""
+        return PreparedPrecoder, self._recipe, {"node_limit_hits": self.node_limit_hits}
 
     def precode(self, symbols: ArrayLike) -> ComplexArray:
         """Turn (T, N) symbols s into (T, M) samples x, before power scaling: H x = s + tau b.

@@ -31,7 +31,7 @@ def checked_channel(channel: ArrayLike) -> Matrix:
     if matrix.ndim != 2:
         raise ValueError(f"H has shape {matrix.shape}: it must be one matrix, users x antennas")
     limits.check_size(*matrix.shape)
-    return np.ascontiguousarray(matrix, dtype=np.complex128)
+    return np.array(matrix, np.complex128, order="C")
 
 
 def require_finite(channel: AnyArray) -> None:

@@ -5,6 +5,7 @@ import inspect
 import re
 
 from .base import Precoder
+from .plugin import Plugin
 
 Value = int | float | str
 
@@ -30,8 +31,10 @@ def parse_spec(spec: str) -> tuple[str, dict[str, Value]]:
     return name.strip(), options
 
 
-def option_names(method: type[Precoder]) -> list[str]:
+def option_names(method: type[Precoder] | Plugin) -> list[str]:
     """The keyword arguments of a precoder's constructor, with those that it passes to its bases."""
+    if isinstance(method, Plugin):
+        return method.options
     names: list[str] = []
     for cls in method.__mro__:
         if "__init__" in vars(cls):
