@@ -15,6 +15,8 @@ from gnuradio.cop_precoding.sweep.workers import usable_cores
 from timing import Table
 
 PARTS = ("kernels", "link", "choosing", "coding")
+TARGET_COLUMNS = ("target", "result")
+"""They are for maintainers, and stay out of the manual."""
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
 
@@ -35,11 +37,15 @@ def machine() -> Table:
     ]
 
 
+def markdown(table: Table) -> str:
+    rows = [table[0], ["---"] * len(table[0]), *table[1:]]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
 def publish(name: str, table: Table, update_docs: bool) -> None:
-    text = "\n".join(
-        f"| {' | '.join(row)} |" for row in [table[0], ["---"] * len(table[0]), *table[1:]]
-    )
-    print(f"{name}\n\n{text}\n", flush=True)
+    print(f"{name}\n\n{markdown(table)}\n", flush=True)
+    shown = [index for index, heading in enumerate(table[0]) if heading not in TARGET_COLUMNS]
+    text = markdown([[row[index] for index in shown] for row in table])
     for page in DOCS.glob("*.md") if update_docs else ():
         marked = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
         page.write_text(marked.sub(lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text()))

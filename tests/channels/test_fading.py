@@ -2,11 +2,17 @@
 """The channel models against their statistics."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
+from gnuradio.cop_precoding.channels.ageing import aged_pairs
 from gnuradio.cop_precoding.channels.fading import Fading
 from scipy import special, stats
+
+from app_runner import ROOT
+
+SIGNAL_MODEL = (ROOT / "docs/signal-model.md").read_text()
 
 
 def sample(draws, count):
@@ -52,6 +58,21 @@ def test_ageing_follows_clarkes_model_from_the_first_block(doppler):
     for lag in (1, 5, 12):
         change = np.mean(np.abs(channels[lag:] - channels[:-lag]) ** 2)
         assert change == pytest.approx(2 - 2 * special.j0(2 * np.pi * doppler * lag), rel=0.06)
+
+
+@pytest.mark.parametrize(
+    "row",
+    re.findall(r"^\| (0\.\d+) \| (\d+) \| ([\d.]+) \| (\d+) \|$", SIGNAL_MODEL, re.MULTILINE)
+    or [None],
+)
+def test_ageing_leaves_j0_where_the_manual_says(row):
+    """The process is linear, so unit innovations show how each block depends on the first."""
+    doppler, first, largest, at = map(float, row)
+    innovations = itertools.chain([np.ones((1, 1))], itertools.repeat(np.zeros((1, 1))))
+    blocks, _ = sample(aged_pairs(innovations, doppler, 0), 5000)
+    errors = np.abs(blocks.ravel() - special.j0(2 * np.pi * doppler * np.arange(5000)))
+    measured = np.argmax(errors > 0.05), errors.max(), errors.argmax()
+    assert measured == pytest.approx((first, largest, at), rel=0.03)
 
 
 def test_no_doppler_shift_is_a_static_channel():
