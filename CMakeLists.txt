@@ -36,7 +36,7 @@ add_subdirectory(apps)
 
 install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/cop_precoding
-        FILES_MATCHING PATTERN "*.grc" REGEX "python/[^/]*[.]py$" PATTERN __pycache__ EXCLUDE)
+        FILES_MATCHING PATTERN "*.grc" PATTERN "*.ipynb" REGEX "python/[^/]*[.]py$" PATTERN __pycache__ EXCLUDE)
 
 if(NOT SKBUILD)
     install(TARGETS gnuradio-cop_precoding)

@@ -6,14 +6,17 @@ Any python3 can start this file: it hands over to the build that scripts/setup m
 """
 
 import os
+import subprocess
 import sys
 from pathlib import Path
 
 if __name__ == "__main__":
-    folder = Path(__file__).resolve().parent.parent / ".venv" / "bin"
-    python, app = folder / "python", folder / "mu_mimo_cop.py"
-    if app.exists():
-        os.execv(python, [str(python), str(app), *sys.argv[1:]])
+    venv = Path(__file__).resolve().parent.parent / ".venv"
+    command = [str(venv / "bin/python"), str(venv / "bin/mu_mimo_cop.py"), *sys.argv[1:]]
+    if Path(command[1]).exists() and Path(sys.prefix).resolve() != venv.resolve():
+        if "IPython" in sys.modules:  # Under %run, exec would put an end to the session.
+            sys.exit(subprocess.call(command))
+        os.execv(command[0], command)
     try:
         from gnuradio.cop_precoding.app.cli import main
     except ImportError:

@@ -17,7 +17,7 @@ math(EXPR next_minor "${Python_VERSION_MINOR} + 1")
 string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS
     "gnuradio (>= 3.10)" "python3 (>= 3.${Python_VERSION_MINOR})" "python3 (<< 3.${next_minor})"
     libopenblas0-pthread python3-h5py python3-matplotlib python3-numpy python3-rich python3-scipy
-    python3-threadpoolctl)
+    python3-cloudpickle python3-threadpoolctl)
 
 # Python writes byte code beside the sources, which would keep dpkg from removing their folders.
 configure_file(${CMAKE_CURRENT_LIST_DIR}/prerm.in prerm @ONLY)

@@ -2,6 +2,7 @@
 """Runs the installed app as a user would."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -30,5 +31,35 @@ def app(*flags, status=0):
     return done
 
 
+def python(code, folder, status=0):
+    """Run code as a plain script."""
+    (folder / "script.py").write_text(code)
+    done = subprocess.run(
+        [sys.executable, "script.py"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=200,
+        check=False,
+    )
+    assert done.returncode == status, done.stderr
+    return done
+
+
 def curves(path):
     return json.loads(path.read_text())["curves"]
+
+
+def manuals_greedy():
+    """The manual's plugin, with its imports."""
+    page = (ROOT / "docs/own-precoder.md").read_text()
+    return re.search("```python\n(.*?return b\n)", page, re.DOTALL)[1]
+
+
+def write_greedy(folder):
+    """That plugin, made to need a module beside it."""
+    folder.mkdir(exist_ok=True)
+    (folder / "neighbour.py").write_text("import numpy as np\ndef nearest(x): return np.round(x)\n")
+    code = manuals_greedy().replace("np.round", "neighbour.nearest")
+    (folder / "greedy.py").write_text(f"import neighbour\n{code}")
+    return folder / "greedy.py"

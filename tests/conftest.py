@@ -6,6 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pytest
 from gnuradio.cop_precoding import _kernel
+from gnuradio.cop_precoding.precoders import REGISTRY
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -22,6 +23,14 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return np.random.default_rng(2024)
+
+
+@pytest.fixture(autouse=True)
+def registry_without_plugins():
+    before = dict(REGISTRY)
+    yield
+    REGISTRY.clear()
+    REGISTRY.update(before)
 
 
 @pytest.fixture(params=_kernel.simd_targets())

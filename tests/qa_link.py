@@ -59,6 +59,10 @@ class qa_link(gr_unittest.TestCase):
             for order in (4, 4096):
                 self.assert_delivers(random_labels(order, 60, 5), 5, order, spec, coherence=1)
 
+    def test_a_users_own_precoder_works_in_the_block(self):
+        cop.perturbation("qa-shift")(lambda w, symbols, tau: np.full(symbols.shape, 1 - 2j))
+        self.assert_delivers(random_labels(16, 50, 3), 4, 16, "qa-shift")
+
     def test_blocks_longer_than_any_buffer_do_not_deadlock(self):
         self.assert_delivers(
             random_labels(16, 130_001, 2), 2, 16, coherence=60_000, scaling="block"

@@ -16,7 +16,7 @@ import yaml
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.precoders import REGISTRY
 
-from app_runner import ROOT
+from app_runner import ROOT, manuals_greedy
 
 BLOCKS = Path(sys.prefix, "share/gnuradio/grc/blocks")
 EXAMPLES = sorted(ROOT.glob("examples/*.grc"))
@@ -97,10 +97,6 @@ MISTAKES = [
     ("antennas", {"antennas": 4}),
     ("order", {"order": 32}),
 ]
-REGISTER = """
-from gnuradio.cop_precoding import precoders
-precoders.REGISTRY["mine"] = precoders.ZeroForcing
-"""
 
 
 @pytest.fixture(scope="module")
@@ -131,13 +127,13 @@ def test_a_wrong_precoder_alone_stops_the_compiler(tmp_path):
 
 def test_the_precoder_may_be_a_variable_that_names_one_of_the_flowgraphs_own(tmp_path):
     extra = [
-        ("own", "epy_module", {"source_code": REGISTER}),
-        ("method", "variable", {"value": "'mine'"}),
+        ("own", "epy_module", {"source_code": manuals_greedy()}),
+        ("method", "variable", {"value": "'greedy:passes=3'"}),
     ]
-    changes = {"precoder": {"precoder": "method"}, "demodulator": {"fold": "False"}}
+    changes = {"precoder": {"precoder": "method"}}
     done = grcc(edited_link(tmp_path, extra, **changes), tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert printed_ser(call(sys.executable, "cop_link.py", folder=tmp_path)) < 0.5
+    assert printed_ser(call(sys.executable, "cop_link.py", folder=tmp_path)) < 0.2
 
 
 def test_the_precoder_field_lists_every_precoder_and_takes_free_text():

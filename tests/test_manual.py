@@ -2,8 +2,6 @@
 """The manual's quick examples run, and it names what the product has."""
 
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.precoders import REGISTRY
 
 import oracles
-from app_runner import ROOT, app
+from app_runner import ROOT, app, python
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -25,11 +23,9 @@ def examples(opening):
 
 
 @pytest.mark.parametrize("code", examples("```python"))
-def test_a_python_example_runs(code):
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, timeout=100, check=False
-    )
-    assert (done.returncode, done.stderr) == (0, "")
+def test_a_python_example_runs(tmp_path, code):
+    done = python(code, tmp_path)
+    assert [line for line in done.stderr.splitlines() if not line.startswith("sweep: ")] == []
 
 
 @pytest.mark.parametrize("commands", examples("<!-- tested -->\n```sh"))

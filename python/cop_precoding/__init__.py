@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Multi-user MIMO precoding by constellation-oriented perturbation, for arrays and GNU Radio.
 
-Only the names in __all__ are public. The blocks load on first use, so the array interface works
+Only the names in __all__ are public. The blocks and the sweep load on first use, so the rest works
 without GNU Radio.
 """
 
@@ -11,7 +11,7 @@ from typing import Any
 
 from . import _kernel
 from .calibration import calibrate_gain
-from .precoders import make_precoder
+from .precoders import make_precoder, perturbation
 from .precoders.inverse import SingularChannelError
 from .qam import Qam
 
@@ -28,16 +28,27 @@ _BLOCKS = (
     "ser_sink",
     "soft_demodulator",
 )
-__all__ = ["Qam", "SingularChannelError", "calibrate_gain", "make_precoder", *_BLOCKS]  # noqa: PLE0604
+_HOMES = {
+    "load_result": ".sweep.storage",
+    "read_channels": ".channels.file",
+    "sweep": ".sweep.interface",
+    **{name: f".blocks.{name}" for name in _BLOCKS},
+}
+__all__ = ["Qam", "SingularChannelError", "calibrate_gain", "make_precoder", "perturbation"]
+__all__ += list(_HOMES)
+
+# A package takes its name here when it is first imported, and this one's belongs to the function.
+importlib.import_module(".sweep", __name__)
+del globals()["sweep"]
 
 if _target := os.environ.get("COP_PRECODING_SIMD"):
     _kernel.set_simd_target(_target)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _BLOCKS:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".blocks.{name}", __name__), name)
+    return getattr(importlib.import_module(_HOMES[name], __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -84,11 +84,11 @@ def test_json_csv_and_plots_hold_the_same_result(tmp_path):
     assert [float(row["ser"]) for row in csv.DictReader(second.read_text().splitlines())] == [
         point["ser"] for point in points
     ]
-    assert storage.load(first) == storage.load(second)
+    assert storage.load_result(first) == storage.load_result(second)
     for name, start in (("a.png", b"\x89PNG"), ("a.pdf", b"%PDF"), ("both.svg", b"<?xml")):
         assert (tmp_path / name).read_bytes().startswith(start)
 
-    axes = plots.ser_figure([storage.load(first)]).axes[0]
+    axes = plots.ser_figure([storage.load_result(first)]).axes[0]
     assert axes.get_yscale() == "log"
     assert all((np.asarray(line.get_ydata()) > 0).all() for line in axes.lines)
     assert {"AWGN", "zf", "no errors: upper bound"} <= {
@@ -98,9 +98,9 @@ def test_json_csv_and_plots_hold_the_same_result(tmp_path):
 
 @pytest.mark.parametrize("name", ["format-1.json", "format-1.csv"])
 def test_a_stored_result_still_opens_and_its_seed_still_means_the_same(tmp_path, name):
-    stored = storage.load(ROOT / "tests/data" / name)
+    stored = storage.load_result(ROOT / "tests/data" / name)
     app(SMALL, "--precoder zf cop --snr 10 20 --csi-error 0.001 --output", tmp_path / name)
-    fresh = storage.load(tmp_path / name)
+    fresh = storage.load_result(tmp_path / name)
     assert fresh.settings == stored.settings
     assert [point.errors for _, point in fresh.points()] == [
         point.errors for _, point in stored.points()
@@ -113,11 +113,11 @@ def test_a_csv_result_opens_after_a_european_spreadsheet_saved_it(tmp_path):
         for *numbers, version, config in csv.reader(original.read_text().splitlines()):
             cells = [cell.replace(".", ",") for cell in numbers]
             csv.writer(file, delimiter=";").writerow([*cells, version, config])
-    assert storage.load(tmp_path / "saved.csv") == storage.load(original)
+    assert storage.load_result(tmp_path / "saved.csv") == storage.load_result(original)
 
 
 def test_users_text_stays_text_in_csv_and_plots(tmp_path):
-    stored = storage.load(ROOT / "tests/data/format-1.json")
+    stored = storage.load_result(ROOT / "tests/data/format-1.json")
     labels = ("=1+1", r"_$\broken{$")
     settings = dataclasses.replace(
         stored.settings, precoders=labels, channel_file={"name": r"$\no$.npy"}
@@ -125,7 +125,7 @@ def test_users_text_stays_text_in_csv_and_plots(tmp_path):
     result = dataclasses.replace(stored, settings=settings)
     storage.save(result, tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().splitlines()[1].startswith("'=1+1,")
-    assert storage.load(tmp_path / "out.csv") == result
+    assert storage.load_result(tmp_path / "out.csv") == result
     figure = plots.ser_figure([result])
     plots.save_figure(figure, tmp_path / "out.png")
     assert tuple(text.get_text() for text in figure.axes[0].get_legend().texts[:2]) == labels
@@ -194,6 +194,8 @@ def test_hits_of_the_node_limit_are_reported():
         ("--gain 2 2", 2, "fixed scaling"),
         ("--csi-delay 2", 2, "doppler"),
         ("--channel-var H", 2, "only for --channel-file"),
+        ("--plugin missing.py", 1, "cannot read the plugin missing.py"),
+        ("--replot a.json --precoder zf", 2, "--precoder: not with --replot"),
         ("--quick", 2, "only for --experiment"),
         ("--experiment tau --users 4", 2, "--users"),
         ("--resume", 2, "--output"),
@@ -211,7 +213,6 @@ def test_a_mistake_gets_one_line_and_its_status(
     tmp_path, monkeypatch, capsys, flags, status, message
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
     (tmp_path / "broken.json").write_text('{"format": 1, "conf')
     (tmp_path / "future.json").write_text('{"format": 2}')
     assert cli.main(flags.split()) == status

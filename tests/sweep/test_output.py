@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.io
-from gnuradio.cop_precoding.app import cli, commands
-from gnuradio.cop_precoding.sweep import backends, storage
+from gnuradio.cop_precoding.app import cli
+from gnuradio.cop_precoding.sweep import backends, interface, link, storage
 
 import oracles
 from app_runner import ROOT, curves, words
@@ -38,10 +38,9 @@ def app(tmp_path, monkeypatch, capsys):
         assert returned == status, stderr
         return stderr
 
-    run_unit = backends.run_unit
+    run_unit = link.run_unit
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
-    monkeypatch.setattr(backends, "run_unit", counted)
+    monkeypatch.setattr(link, "run_unit", counted)
     monkeypatch.setattr(backends, "WorkerPool", lambda _: ThreadPoolExecutor(1))
     return run
 
@@ -65,13 +64,13 @@ def test_what_an_output_replaces_is_kept_unless_it_is_the_same_sweep(app, tmp_pa
 def test_an_interrupted_repeat_leaves_the_finished_sweep(app, tmp_path, monkeypatch):
     flags = f"{SMALL} --snr 10 --channels 50 --output out.json"
     app(flags)
-    finished, run_sweep = (tmp_path / "out.json").read_text(), commands.run_sweep
+    finished, run_sweep = (tmp_path / "out.json").read_text(), interface.run_sweep
 
     def interrupt(result):
         if result.work:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(commands, "run_sweep", lambda *some: run_sweep(*some[:4], interrupt))
+    monkeypatch.setattr(interface, "run_sweep", lambda *some: run_sweep(*some[:4], interrupt))
     assert "nothing was written" in app(flags, status=130)
     assert [each.read_text() for each in tmp_path.iterdir()] == [finished]
 
@@ -121,7 +120,7 @@ def test_a_result_of_the_first_release_can_be_extended(app, tmp_path, suffix):
     flags = f"{SMALL} --csi-error 0.001 --snr 10 15 20 --channels 60 --output"
     app(flags, "whole.json")
     app(flags, old, "--resume")
-    grown, whole = (storage.load(tmp_path / name).points() for name in (old, "whole.json"))
+    grown, whole = (storage.load_result(tmp_path / name).points() for name in (old, "whole.json"))
     assert [point.errors for _, point in grown] == [point.errors for _, point in whole]
 
 
@@ -164,7 +163,9 @@ def test_a_sorted_csv_is_the_same_result(tmp_path):
         edits = {"": "0", "finished": "TRUE", "draws": "40.0"}
         return sorted((row | edits for row in rows), key=lambda row: float(row["ser"]))
 
-    assert storage.load(rewritten(tmp_path / "sorted.csv", by_ser)) == storage.load(STORED)
+    assert storage.load_result(rewritten(tmp_path / "sorted.csv", by_ser)) == storage.load_result(
+        STORED
+    )
 
 
 @pytest.mark.parametrize(
@@ -177,7 +178,7 @@ def test_a_sorted_csv_is_the_same_result(tmp_path):
 )
 def test_a_filtered_csv_gives_its_own_points(app, tmp_path, kept, precoders, errors):
     path = rewritten(tmp_path / "some.csv", lambda rows: [rows[index] for index in kept])
-    result = storage.load(path)
+    result = storage.load_result(path)
     assert result.settings.precoders == precoders
     assert [point.errors for _, point in result.points()] == errors
     app("--replot some.csv --plot some.png")
@@ -194,7 +195,7 @@ def test_a_filtered_csv_gives_its_own_points(app, tmp_path, kept, precoders, err
 )
 def test_a_csv_with_foreign_rows_is_refused(tmp_path, change, message):
     with pytest.raises(ValueError, match=message):
-        storage.load(rewritten(tmp_path / "mixed.csv", change))
+        storage.load_result(rewritten(tmp_path / "mixed.csv", change))
 
 
 def test_a_matlab_file_has_a_column_for_each_precoder_and_opens_again(app, tmp_path):
@@ -205,4 +206,4 @@ def test_a_matlab_file_has_a_column_for_each_precoder_and_opens_again(app, tmp_p
     assert variables["snr_db"].tolist() == [[10], [20]]
     assert [cell.item() for cell in variables["precoders"][0]] == ["zf", "cop"]
     assert json.loads(variables["json"].item())["config"]["users"] == 3
-    assert storage.load(tmp_path / "out.mat") == storage.load(STORED)
+    assert storage.load_result(tmp_path / "out.mat") == storage.load_result(STORED)

@@ -21,14 +21,15 @@ from gnuradio.cop_precoding.sweep.backends import Backend
 from gnuradio.cop_precoding.sweep.engine import run_sweep
 from gnuradio.cop_precoding.sweep.errors import BackendError
 from gnuradio.cop_precoding.sweep.gains import calibration_draws
-from gnuradio.cop_precoding.sweep.link import Unit, run_unit
+from gnuradio.cop_precoding.sweep.link import run_unit
 from gnuradio.cop_precoding.sweep.output import Output
 from gnuradio.cop_precoding.sweep.results import Result
 from gnuradio.cop_precoding.sweep.settings import Settings
 from gnuradio.cop_precoding.sweep.statistics import DrawCounts
+from gnuradio.cop_precoding.sweep.unit import Unit
 from gnuradio.cop_precoding.sweep.workers import WorkerPool
 
-from app_runner import APP, ROOT, app, curves, start
+from app_runner import APP, ROOT, app, curves, start, write_greedy
 from flowgraphs import link, run, wait_until
 
 SWEEP = "--precoder zf cop --snr 34 44 --precision 0.05 --max-channels 9000 --seed 4"
@@ -57,7 +58,7 @@ def group_is_alive(group):
 def test_a_unit_counts_what_a_hand_built_flowgraph_counts():
     settings = Settings(3, 4, 64, ("zf", "cop", "thp:reg=mmse"), (15.0, 22.0), coherence=9, seed=8)
     keys = [(precoder, snr) for precoder in range(3) for snr in range(2)]
-    counts = run_unit(Unit(settings, range(20), keys, None)).counts
+    counts = run_unit(Unit(settings, settings.make_precoders(), range(20), keys)).counts
     random, labels = DrawGenerator(8, Purpose.LABELS), []
     for draw in range(20):
         random.seek(draw)
@@ -80,11 +81,8 @@ def test_a_unit_counts_what_a_hand_built_flowgraph_counts():
 def test_a_precoder_runs_once_for_all_snr_points(monkeypatch):
     calls, build = [], Cop._build
     monkeypatch.setattr(Cop, "_build", lambda *arguments: calls.append(1) or build(*arguments))
-    run_unit(
-        Unit(
-            Settings(2, 2, 16, ("cop",), (0.0, 5.0, 9.0)), range(7), [(0, 0), (0, 1), (0, 2)], None
-        )
-    )
+    settings = Settings(2, 2, 16, ("cop",), (0.0, 5.0, 9.0))
+    run_unit(Unit(settings, settings.make_precoders(), range(7), [(0, 0), (0, 1), (0, 2)]))
     assert len(calls) == 7
 
 
@@ -134,7 +132,7 @@ def test_ctrl_c_in_the_middle_of_a_save_still_keeps_the_counts(tmp_path, monkeyp
     empty = Result.empty(Settings(2, 2, 16, ("zf",), (10.0,), channels=50))
     with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
         run_sweep(empty, Backend(pool, lambda: 1), output=Output(tmp_path / "out.json"))
-    assert storage.load(tmp_path / "out.json").draws > 0
+    assert storage.load_result(tmp_path / "out.json").draws > 0
 
 
 def test_an_interrupted_run_with_no_counts_does_not_claim_to_keep_any(tmp_path):
@@ -213,9 +211,8 @@ def test_the_manuals_dask_cluster_stays_on_loopback_and_may_lose_a_worker(tmp_pa
         scheduler = dask("scheduler", "--port", "0")
         wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"))
         victim = dask("worker", "--nthreads", "1", "--no-nanny")
-        process = start(
-            SWEEP, "--scheduler", json.loads(contact.read_text())["address"], "--output", path
-        )
+        cluster = f"--scheduler {json.loads(contact.read_text())['address']}"
+        process = start(SWEEP, cluster, "--output", path)
         stack.callback(process.kill)
         wait_for_counts(path)
         for each in (scheduler, victim):
@@ -225,6 +222,8 @@ def test_the_manuals_dask_cluster_stays_on_loopback_and_may_lose_a_worker(tmp_pa
         victim.kill()
         assert not json.loads(path.read_text())["complete"]
         _, errors = process.communicate(timeout=200)
+        plugin = "--precoder greedy --snr 30 --channels 20 --plugin", write_greedy(tmp_path / "own")
+        assert app(*plugin, cluster).stdout == app(*plugin).stdout
     assert process.returncode == 0, errors
     assert curves(path) == unbroken
 

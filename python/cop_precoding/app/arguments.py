@@ -53,13 +53,23 @@ def _link(parser: argparse.ArgumentParser) -> None:
     add("--qam", type=int, metavar="L", help="constellation order, 4 to 4096 (default 256)")
     add(
         "--precoder",
+        dest="precoders",
         nargs="+",
         action="extend",
         metavar="SPEC",
         help="name[:option=value,...] (default zf cop)",
     )
     add(
+        "--plugin",
+        nargs="+",
+        action="extend",
+        type=Path,
+        metavar="FILE",
+        help="Python files that register precoders with @cop.perturbation",
+    )
+    add(
         "--snr",
+        dest="snr_db",
         nargs="+",
         action="extend",
         metavar="DB",

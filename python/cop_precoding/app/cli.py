@@ -8,13 +8,13 @@ from types import FrameType
 
 from ..sweep.errors import BackendError, UsageError
 
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
 
 def main(argv: list[str] | None = None) -> int:
     """Return 0 on success, 1 on failure, 2 for wrong flags, and 128 + the signal if interrupted."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
+    handlers = {number: signal.signal(number, _interrupt) for number in _SIGNALS}
     try:
-        from .. import blocks  # noqa: F401  (Its error says so if GNU Radio is missing.)
         from .commands import run
 
         run(argv)
@@ -31,12 +31,15 @@ def main(argv: list[str] | None = None) -> int:
     except (ValueError, OSError, ImportError, MemoryError, BackendError) as error:
         _say(f"error: {str(error) or 'out of memory'}")
         return 1
+    finally:  # The process goes on if it is IPython.
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     return 0
 
 
 def _interrupt(number: int, _: FrameType | None) -> None:
     # A second signal must not cut short the saving that the first one starts.
-    for each in (signal.SIGINT, signal.SIGTERM):
+    for each in _SIGNALS:
         signal.signal(each, signal.SIG_IGN)
     raise KeyboardInterrupt(number)
 

@@ -39,13 +39,12 @@ class Fading:
     """The age of the CSI, in blocks."""
 
     def __post_init__(self) -> None:
-        limits.real_number("rician_k", self.rician_k, 0, 1e6)
-        limits.real_number("correlation", self.correlation, 0, 0.9999)
-        limits.real_number("csi_error", self.csi_error, 0, 100)
+        for name, high in (("rician_k", 1e6), ("correlation", 0.9999), ("csi_error", 100)):
+            object.__setattr__(self, name, limits.real_number(name, getattr(self, name), 0, high))
         delay = limits.whole_number("csi_delay", self.csi_delay, 0, MAX_DELAY)
         object.__setattr__(self, "csi_delay", delay)
         if self.doppler is not None:
-            limits.real_number("doppler", self.doppler, 0, 0.5)
+            object.__setattr__(self, "doppler", limits.real_number("doppler", self.doppler, 0, 0.5))
         elif delay:
             raise ValueError(
                 f"csi_delay={delay} needs a doppler: without one the blocks are independent, and "

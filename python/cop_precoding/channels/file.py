@@ -6,17 +6,19 @@ import hashlib
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import limits
-from .._arrays import ComplexArray, RealArray
+from .._arrays import AnyArray, ComplexArray, RealArray
 from .formats import read_variables
 from .formats.raw import parse_dtype
-from .formats.variable import Array, ChannelFileError, Flags, shape_text
+from .formats.variable import Array, ChannelFileError, Flags, Variable, shape_text
 from .layout import Layout, parse_axes
 from .selection import choose_axes, choose_cells, choose_variable, flat_shape
 
@@ -26,7 +28,7 @@ MAX_STORED_MATRIX = 2**24
 
 
 class ChannelFile:
-    """The matrices of a file, checked in one pass and then streamed.
+    """The matrices of a file or of an array, checked in one pass and then streamed.
 
     The arguments are the app's --channel-* flags, which the messages name. `users` and `antennas`
     give the size for raw and text files, and are checked against any other.
@@ -34,7 +36,7 @@ class ChannelFile:
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        source: str | os.PathLike[str] | AnyArray,
         *,
         variable: str | None = None,
         axes: str | None = None,
@@ -46,7 +48,8 @@ class ChannelFile:
         users: int | None = None,
         antennas: int | None = None,
     ) -> None:
-        self._path = Path(path)
+        self._path = Path("matrices" if isinstance(source, np.ndarray) else source).expanduser()
+        self.name = self._path.name
         self._scale = limits.one_of("scale", scale, SCALES)
         self._subset = None if subset is None else parse_subset(subset)
         if dtype is not None:
@@ -60,7 +63,12 @@ class ChannelFile:
             antennas,
         )
         with self._naming_the_file():
-            chosen = choose_variable(read_variables(self._path, flags), variable)
+            if isinstance(source, np.ndarray):
+                values = source.astype(np.result_type(source, np.float32), copy=False)
+                found = [Variable("array", [Array(values.shape, values.dtype, values.__getitem__)])]
+            else:
+                found = read_variables(self._path, flags)
+            chosen = choose_variable(found, variable)
             self._variable, self._notes = chosen.name, list(chosen.notes)
             arrays, order = chosen.arrays, chosen.axes
             if chosen.reshape:
@@ -93,7 +101,7 @@ class ChannelFile:
             [big / small if small else math.inf for big, small in self.spectra[:, [0, -1]]]
         )
         summary = (
-            f"{self._path.name}: variable {self._variable}, {self.draws} draws, {self.users} "
+            f"{self.name}: variable {self._variable}, {self.draws} draws, {self.users} "
             f"users, {self.antennas} antennas; scale: {scale} (mean |h|^2 as stored "
             f"{self._power:.3g}); median condition number {condition:.3g}"
         )
@@ -209,6 +217,18 @@ class ChannelFile:
             np.where(power > 0, power, 1)
         )
         return scaled.astype(np.complex64)
+
+
+def read_channels(path: str | os.PathLike[str], **reading: Any) -> ComplexArray:
+    """Return a file's matrices as (draws, users, antennas), and print what was read on stderr.
+
+    The keywords are those of channel_file_source: `variable`, `axes`, `scale`, `shape`, `dtype`,
+    `subset` and `skip_nan`, and `users` and `antennas` for a file that does not record its size.
+    """
+    file = ChannelFile(os.fspath(path), **reading)
+    print(file.describe(), file=sys.stderr)
+    matrix = np.dtype((np.complex64, (file.users, file.antennas)))
+    return np.fromiter(file.matrices(), matrix, file.draws)
 
 
 def sample_size(users: int, antennas: int) -> int:

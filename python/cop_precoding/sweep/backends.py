@@ -3,20 +3,23 @@
 
 import contextlib
 import functools
+import importlib
 import logging
 import platform
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
 import threadpoolctl
 
+from .. import limits
 from .errors import BackendError, UsageError
-from .link import Unit, UnitOutcome, run_unit
 from .progress import tell
-from .workers import WorkerPool
+from .unit import Unit, UnitOutcome
+from .workers import WorkerPool, usable_cores
 
 MAX_WORKERS = 1024
 CONNECT_SECONDS = 10
@@ -45,8 +48,19 @@ def cpu_name() -> str:
     )
 
 
+def choose_backend(workers: int | None, scheduler: str | None) -> AbstractContextManager[Backend]:
+    """Check the choice now. Nothing starts before the context is entered."""
+    if scheduler is None:
+        count = min(usable_cores(), MAX_WORKERS) if workers is None else workers
+        return local_backend(limits.whole_number("workers", count, 1, MAX_WORKERS))
+    if workers is not None:
+        raise UsageError("--workers: not with --scheduler, whose cluster has the workers")
+    return dask_backend(scheduler)
+
+
 @contextlib.contextmanager
 def local_backend(workers: int) -> Iterator[Backend]:
+    importlib.import_module("..blocks", __package__)  # Its error says so if GNU Radio is missing.
     with WorkerPool(workers) as pool:
         yield Backend(pool, lambda: workers)
 
@@ -96,6 +110,8 @@ def dask_backend(address: str) -> Iterator[Backend]:
 
 
 def _work(unit: Unit) -> UnitOutcome:
+    from .link import run_unit  # Only workers need GNU Radio.
+
     _one_blas_thread()
     return run_unit(unit)
 

@@ -13,9 +13,9 @@ import numpy as np
 from .._arrays import ComplexArray
 from ..channels.file import ChannelFile
 from .backends import Backend
-from .link import Unit, UnitOutcome
 from .output import Output
 from .results import Result
+from .unit import Unit, UnitOutcome
 
 UNIT_SECONDS = 1.0
 """Long beside the start of a flowgraph, short beside what an interruption may lose."""
@@ -54,6 +54,7 @@ class _Sweep:
         self._result = result
         self._backend = backend
         self._file = file
+        self._precoders = result.settings.make_precoders()
         self._first_draws = {key: point.draws for key, point in result.points()}
         self._next_draw = -1
         self._matrices: Iterator[ComplexArray] | None = None
@@ -92,4 +93,4 @@ class _Sweep:
         matrices: ComplexArray | None = None
         if self._matrices:
             matrices = np.stack(list(itertools.islice(self._matrices, size)))
-        return Unit(settings, range(start, start + size), points, matrices)
+        return Unit(settings, self._precoders, range(start, start + size), points, matrices)

@@ -2,7 +2,7 @@
 """The failures that the app tells apart."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from ..channels.formats.variable import ChannelFileError
 
@@ -24,3 +24,10 @@ def as_usage_error() -> Iterator[None]:
         raise
     except ValueError as error:
         raise UsageError(str(error)) from None
+
+
+def refuse(names: Collection[str], reason: str) -> None:
+    """Raise if there are any names: they are of flags that would be ignored."""
+    if names:
+        spelt = ({"precoders": "precoder", "snr_db": "snr"}.get(name, name) for name in names)
+        raise UsageError(f"{', '.join('--' + each.replace('_', '-') for each in spelt)}: {reason}")

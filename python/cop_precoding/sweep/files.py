@@ -7,10 +7,12 @@ import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
+from .errors import UsageError
+
 
 def check_suffix(path: Path, suffixes: Collection[str]) -> None:
     if path.suffix.lower() not in suffixes:
-        raise ValueError(
+        raise UsageError(
             f"cannot tell the format of {path}: end its name in {' or '.join(suffixes)}"
         )
 
@@ -24,6 +26,11 @@ def check_writable(path: Path) -> None:
             pass
     except OSError as error:
         raise OSError(f"cannot write {path}: {error.strerror}") from None
+
+
+def check_plot_path(path: Path) -> None:
+    check_suffix(path, (".png", ".pdf", ".svg"))
+    check_writable(path)
 
 
 def back_up(path: Path) -> Path:

@@ -12,13 +12,12 @@ import itertools
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 
 from .. import __version__
-from .._arrays import ComplexArray
 from ..blocks.base import Block, HierBlock, Port, log
 from ..blocks.cop_precoder import assemble
 from ..blocks.csi_stream import CsiSource
@@ -26,31 +25,13 @@ from ..blocks.mimo_channel import NoisyCopies
 from ..blocks.modulo_demodulator import modulo_demodulator
 from ..blocks.qam_mapper import qam_mapper
 from ..channels.fading import Pair
-from ..precoders import make_precoder
-from ..qam import Qam
 from .probes import DrawSink, LabelSource, RecordingTransmitter
 from .results import Key
-from .settings import Settings
 from .statistics import DrawCounts
+from .unit import Unit, UnitOutcome
 
 BRANCH_BYTES = 200 << 20
 """The memory that the branches of one flowgraph may take. Further ones run in the next."""
-
-
-class Unit(NamedTuple):
-    """A range of draws for some points. Its counts are the same wherever it runs."""
-
-    settings: Settings
-    draws: range
-    points: list[Key]
-    matrices: ComplexArray | None
-    """The draws from a channel file, so that a worker needs no access to it."""
-    version: str = __version__
-
-
-class UnitOutcome(NamedTuple):
-    counts: dict[Key, DrawCounts]
-    seconds_per_draw: float
 
 
 def run_unit(unit: Unit) -> UnitOutcome:
@@ -72,7 +53,7 @@ def run_unit(unit: Unit) -> UnitOutcome:
 def _branches(unit: Unit) -> Iterator[list[Key]]:
     """Group the points that can share one run of a precoder."""
     for index, keys in itertools.groupby(unit.points, lambda key: key[0]):
-        if make_precoder(unit.settings.precoders[index], Qam(unit.settings.qam)).needs_snr:
+        if unit.precoders[index].needs_snr:
             yield from ([key] for key in keys)
         else:
             yield list(keys)
@@ -82,7 +63,7 @@ class Link(gr.top_block):
     def __init__(self, unit: Unit, branches: Sequence[list[Key]]) -> None:
         super().__init__("mu_mimo_cop")
         settings = self._settings = unit.settings
-        self._draws = unit.draws
+        self._draws, self._precoders = unit.draws, unit.precoders
         self._labels = LabelSource(settings, unit.draws)
         self._mapper = qam_mapper(settings.users, settings.qam)
         self._fading = CsiSource(
@@ -111,7 +92,7 @@ class Link(gr.top_block):
         settings, draws, index = self._settings, self._draws, keys[0][0]
         shape, coherence = (settings.users, settings.antennas), settings.coherence
         snrs_db = [settings.snr_db[snr] for _, snr in keys]
-        method = make_precoder(settings.precoders[index], Qam(settings.qam))
+        method = self._precoders[index]
         gain = settings.gains[index] if settings.gains else None
 
         sender = RecordingTransmitter(method, gain, snrs_db[0], len(draws), coherence)

@@ -24,7 +24,7 @@ class Output:
         self._held: Result | None = None
         if not self._is_ours:
             with contextlib.suppress(*(() if resume else (ValueError,))):
-                self._held = storage.load(path)
+                self._held = storage.load_result(path)
         self.resumed = self._held if resume else None
         self._is_ours |= resume
 

@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Figures for print: each curve has its own marker and dashes, so that it reads in grey."""
 
+import functools
 import io
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..qam import Qam, awgn_ser, awgn_snr_db
-from .files import write_atomically
+from .files import check_plot_path, write_atomically
 from .report import conditions
 from .results import Result
 from .statistics import Point
@@ -38,8 +39,36 @@ def style(index: int) -> dict[str, Any]:
     }
 
 
-def new_figure(panels: int = 1, width: float = 7.2, **shared: Any) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(width, 4.4), layout="constrained")
+class _NotebookFigure(Figure):
+    """Shown once, though a notebook displays both a cell's value and pyplot's open figures."""
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display_png
+        from matplotlib import pyplot
+
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        pyplot.close(self)
+        display_png(image.getvalue(), raw=True)
+
+
+def plot(results: Sequence[Result], names: Sequence[str], path: Path | None) -> Figure:
+    if path is None:
+        from matplotlib import pyplot
+
+        return ser_figure(
+            results, names, functools.partial(pyplot.figure, FigureClass=_NotebookFigure)
+        )
+    check_plot_path(path)
+    figure = ser_figure(results, names, _NotebookFigure)
+    save_figure(figure, path)
+    return figure
+
+
+def new_figure(
+    panels: int = 1, width: float = 7.2, make: Callable[..., Figure] = Figure, **shared: Any
+) -> tuple[Figure, list[Any]]:
+    figure = make(figsize=(width, 4.4), layout="constrained")
     axes = list(figure.subplots(1, panels, squeeze=False, **shared)[0])
     for each in axes:
         each.grid(which="major", color="0.82", linewidth=0.6)
@@ -67,9 +96,11 @@ def draw_points(axes: Any, x: Sequence[float], points: Sequence[Point], index: i
     return axes.plot(at[seen], ser[seen], **look)[0]
 
 
-def ser_figure(results: Sequence[Result], names: Sequence[str] = ()) -> Figure:
+def ser_figure(
+    results: Sequence[Result], names: Sequence[str] = (), make: Callable[..., Figure] = Figure
+) -> Figure:
     """Overlay results. What they share is the title, and what differs goes into the legend."""
-    figure, (axes,) = new_figure()
+    figure, (axes,) = new_figure(make=make)
     phrases = [conditions(result.settings) for result in results]
     shared = [phrase for phrase in phrases[0] if all(phrase in others for others in phrases)]
     curves = [

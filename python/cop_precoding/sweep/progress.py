@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Progress on stderr: a bar on a terminal, and a line now and then in a log."""
+"""Progress: a bar in a notebook or on a terminal, and a line now and then in a log."""
 
 import contextlib
+import html
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from .results import Result
 
@@ -13,40 +15,66 @@ LINE_SECONDS = 5.0
 PACE_SECONDS = 30.0
 """The time left follows the pace of about this long a stretch."""
 
+Display = Callable[[str, float], None]
+"""Takes a line of text, and the share of the work that is done."""
+
 
 def tell(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def ipython_shell() -> Any:
+    return sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+
+
 @contextlib.contextmanager
 def progress(title: str) -> Iterator[Callable[[Result], None]]:
     status = _Status()
-    if not sys.stderr.isatty():
-        due = 0.0
+    in_notebook = hasattr(ipython_shell(), "kernel")
+    with (_cell if in_notebook else _bar if sys.stderr.isatty() else _log)() as display:
 
-        def write_line(result: Result) -> None:
-            nonlocal due
+        def show(result: Result) -> None:
             status.note(result)
-            if time.monotonic() >= due or not result.unfinished:
-                due = time.monotonic() + LINE_SECONDS
-                tell(f"{title}: {status.text(result)}")
+            share = result.draws / _likely_end(result) if result.unfinished else 1
+            display(f"{title}: {status.text(result)}", share)
 
-        yield write_line
-        return
+        yield show
 
+
+@contextlib.contextmanager
+def _log() -> Iterator[Display]:
+    due = 0.0
+
+    def write_line(text: str, share: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due or share == 1:
+            due = time.monotonic() + LINE_SECONDS
+            tell(text)
+
+    yield write_line
+
+
+@contextlib.contextmanager
+def _bar() -> Iterator[Display]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(title)
+        task = bar.add_task("", total=1)
+        yield lambda text, share: bar.update(task, description=text, completed=share)
 
-        def move_bar(result: Result) -> None:
-            status.note(result)
-            text = f"{title}: {status.text(result)}"
-            bar.update(task, description=text, completed=result.draws, total=_likely_end(result))
 
-        yield move_bar
+@contextlib.contextmanager
+def _cell() -> Iterator[Display]:
+    from IPython.display import display
+
+    def bundle(text: str, share: float) -> dict[str, str]:
+        bar = f'<progress value="{share:.3f}"></progress> {html.escape(text)}'
+        return {"text/plain": text, "text/html": bar}
+
+    handle = display(bundle("starting", 0), raw=True, display_id=True)
+    yield lambda text, share: handle.update(bundle(text, share), raw=True)
 
 
 class _Status:

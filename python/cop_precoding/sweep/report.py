@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A result as text."""
+"""A result as tables, in text or HTML."""
 
 import dataclasses
+import html
 import math
 from collections.abc import Iterator, Sequence
 
@@ -31,6 +32,33 @@ def conditions(settings: Settings) -> list[str]:
 
 
 def report(result: Result) -> str:
+    lines = [_title(result.settings)]
+    for caption, rows in _tables(result):
+        lines += ["", caption, *aligned(rows)]
+    return "\n".join([*lines, *(f"note: {note}" for note in _notes(result))])
+
+
+def html_report(result: Result) -> str:
+    def element(tag: str, text: str) -> str:
+        return f"<{tag}>{html.escape(text)}</{tag}>"
+
+    parts = [element("p", _title(result.settings))]
+    for caption, (heading, *rows) in _tables(result):
+        parts += [element("p", caption), "<table><thead><tr>"]
+        parts += [*(element("th", cell) for cell in heading), "</tr></thead><tbody>"]
+        parts += (f"<tr>{''.join(element('td', cell) for cell in row)}</tr>" for row in rows)
+        parts.append("</tbody></table>")
+    return "".join([*parts, *(element("p", f"Note: {note}") for note in _notes(result))])
+
+
+def _title(settings: Settings) -> str:
+    return (
+        f"{', '.join(conditions(settings))}; {settings.coherence} vectors a channel, seed "
+        f"{settings.seed}"
+    )
+
+
+def _tables(result: Result) -> list[tuple[str, list[list[str]]]]:
     settings, qam = result.settings, Qam(result.settings.qam)
     awgn_db = awgn_snr_db(qam, TARGET_SER)
     rates = [
@@ -50,19 +78,13 @@ def report(result: Result) -> str:
             ]
         )
     heading = ["precoder", "Es/N0", "95% interval", "from AWGN", "mean power", "bound", "channels"]
-    return "\n".join(
-        [
-            f"{', '.join(conditions(settings))}; {settings.coherence} vectors a channel, seed "
-            f"{settings.seed}",
-            "",
+    return [
+        (
             "SER, with half the width of its 95% interval",
-            *aligned([["Es/N0 dB", "AWGN", *settings.precoders], *rates]),
-            "",
-            "Es/N0 at SER 1e-2, and transmit power before scaling, in dB",
-            *aligned([heading, *summary]),
-            *(f"note: {note}" for note in _notes(result)),
-        ]
-    )
+            [["Es/N0 dB", "AWGN", *settings.precoders], *rates],
+        ),
+        ("Es/N0 at SER 1e-2, and transmit power before scaling, in dB", [heading, *summary]),
+    ]
 
 
 def interval_text(estimate: Estimate, digits: int = 2) -> str:

@@ -2,8 +2,11 @@
 """The state of a sweep: its settings, and the counts so far."""
 
 import dataclasses
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from .. import __version__
 from .settings import Settings
@@ -16,13 +19,44 @@ Key = tuple[int, int]
 """The index of a precoder and of an SNR."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
-    """Immutable, so that an interruption at any moment leaves a consistent one to save."""
+    """Immutable, so that an interruption at any moment leaves a consistent one to save.
+
+    records(), plot() and save() are public. They hand over to modules that build on this one.
+    """
 
     settings: Settings
     curves: tuple[tuple[Point, ...], ...]
     version: str = __version__
+
+    def records(self) -> list[dict[str, Any]]:
+        """A dict for each point, with the columns of the CSV as its keys."""
+        from .storage import records
+
+        return records(self)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Return the curves as a Matplotlib figure: saved to `path`, or else open in pyplot."""
+        from .plots import plot
+
+        return plot([self], [], None if path is None else Path(path).expanduser())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write .json, .csv or .mat. Another sweep or file in the way is kept as a backup."""
+        from .output import Output
+
+        Output(Path(path).expanduser()).save(self)
+
+    def __repr__(self) -> str:
+        from .report import report
+
+        return report(self)
+
+    def _repr_html_(self) -> str:
+        from .report import html_report
+
+        return html_report(self)
 
     @classmethod
     def empty(cls, settings: Settings) -> "Result":

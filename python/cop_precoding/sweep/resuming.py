@@ -9,7 +9,7 @@ from .results import CHECK_EVERY, Result
 from .settings import Settings
 from .statistics import Point
 
-_EXTENSIBLE = ("precoders", "gains", "snr_db", "channels", "precision", "max_channels")
+_EXTENSIBLE = ("precoders", "plugins", "gains", "snr_db", "channels", "precision", "max_channels")
 
 
 def places(stored: Settings, wanted: Sequence[str]) -> list[int | None]:
@@ -27,6 +27,9 @@ def obstacles(stored: Result, wanted: Settings) -> Iterator[str]:
     """Why the stored counts are not a part of those that one run with `wanted` would give."""
     old = stored.settings
     yield from old.differences(wanted, ignored=_EXTENSIBLE)
+    for name, digest in (old.plugins or {}).items():
+        if (wanted.plugins or {}).get(name, digest) != digest:
+            yield f"another version of the plugin {name}, whose code has changed"
     found = places(old, wanted.precoders)
     if dropped := [spec for place, spec in enumerate(old.precoders) if place not in found]:
         yield f"the precoders {' '.join(dropped)} as well"

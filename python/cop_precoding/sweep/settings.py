@@ -9,6 +9,7 @@ from typing import Any
 from .. import limits
 from ..channels.fading import Fading
 from ..precoders import make_precoder
+from ..precoders.base import Precoder
 from ..qam import Qam
 
 MAX_PRECODERS = 32
@@ -37,6 +38,8 @@ class Settings:
     fading: Fading = field(default_factory=Fading)
     channel_file: dict[str, Any] | None = None
     """Its name, the flags it was read with, and the SHA-256 of its matrices."""
+    plugins: dict[str, str] | None = None
+    """The digest of each of the user's own precoders."""
 
     @property
     def last_draw(self) -> int:
@@ -46,6 +49,13 @@ class Settings:
     def symbols_per_draw(self) -> int:
         return self.users * self.coherence
 
+    @property
+    def lacks_gains(self) -> bool:
+        return self.scaling == "fixed" and self.gains is None
+
+    def make_precoders(self) -> list[Precoder]:
+        return [make_precoder(spec, Qam(self.qam)) for spec in self.precoders]
+
     def check(self) -> None:
         """Raise ValueError unless the sweep can run. A stored result is read without this."""
         limits.check_size(self.users, self.antennas)
@@ -54,12 +64,12 @@ class Settings:
         limits.whole_number("channels", self.last_draw, 1, MAX_DRAWS)
         limits.real_number("precision", self.precision, 1e-4, 1)
         limits.check_seed(self.seed)
-        if len(self.precoders) > MAX_PRECODERS:
+        if not 0 < len(self.precoders) <= MAX_PRECODERS:
             raise ValueError(
-                f"{len(self.precoders)} precoders are too many: give up to {MAX_PRECODERS}"
+                f"there are {len(self.precoders)} precoders: give 1 to {MAX_PRECODERS}"
             )
-        for spec in self.precoders:
-            make_precoder(spec, Qam(self.qam)).check_size(self.users, self.antennas)
+        for precoder in self.make_precoders():
+            precoder.check_size(self.users, self.antennas)
         if self.gains is not None and len(self.gains) != len(self.precoders):
             raise ValueError(
                 f"there are {len(self.gains)} gains for {len(self.precoders)} precoders: give one "
@@ -73,7 +83,11 @@ class Settings:
             )
 
     def as_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        """Settings that the first format did not have are left out while they are unused."""
+        values = dataclasses.asdict(self)
+        if self.plugins is None:
+            del values["plugins"]
+        return values
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Settings":
@@ -87,7 +101,7 @@ class Settings:
         """Name what differs. A channel file may be moved or converted, if its matrices stay."""
 
         def essentials(settings: Settings) -> dict[str, Any]:
-            values = settings.as_dict()
+            values = dataclasses.asdict(settings)
             file = values.pop("channel_file") or {}
             fading = values.pop("fading")
             return {

@@ -5,13 +5,14 @@ import csv
 import dataclasses
 import json
 import math
+import os
 from pathlib import Path
 from typing import Any
 
 from .. import limits
 from ..channels.formats.text import decode
 from ..qam import Qam
-from .as_csv import from_csv, to_csv
+from .as_csv import from_csv, rows_of, to_csv
 from .as_matlab import from_matlab, to_matlab
 from .files import write_atomically
 from .results import Result
@@ -34,7 +35,13 @@ def save(result: Result, path: Path) -> None:
     write_atomically(path, _WRITERS[path.suffix.lower()](_document(result)))
 
 
-def load(path: Path) -> Result:
+def records(result: Result) -> list[dict[str, Any]]:
+    return rows_of(_document(result))
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a saved result of any release. No code runs, and no plugin is needed."""
+    path = Path(path).expanduser()
     if not path.is_file():
         raise OSError(f"cannot read {path}: {'it is no file' if path.exists() else 'no such file'}")
     try:

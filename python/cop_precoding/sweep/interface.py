@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A whole sweep, from the request to the result. The app and `sweep` are both this."""
+
+import contextlib
+import inspect
+from pathlib import Path
+from typing import Any
+
+from .backends import choose_backend
+from .engine import run_sweep
+from .errors import UsageError, as_usage_error
+from .files import check_plot_path
+from .gains import calibrated
+from .output import Output
+from .progress import ipython_shell, progress, tell
+from .request import PathLike, Request, settings_for
+from .results import Result
+
+
+def sweep(**keywords: Any) -> Result:
+    """Measure error rates, as mu_mimo_cop.py does with the same settings.
+
+    Each of its flags is a keyword, with underscores; --precoder is `precoders` and --snr is
+    `snr_db`. `matrices` is an array of draws x users x antennas to use as it is, in place of a
+    channel file. Under IPython or Jupyter, an interrupt returns what was measured so far.
+    """
+    known = inspect.signature(Request).parameters
+    if unknown := keywords.keys() - known.keys():
+        raise TypeError(f"sweep() has no keyword {unknown.pop()!r}: it takes {', '.join(known)}")
+    job = Job(Request(**keywords))
+    if job.file and job.request.channel_file is not None:
+        tell(job.file.describe())
+    try:
+        result = job.run()
+    except KeyboardInterrupt:
+        if ipython_shell() is None or job.latest is None:
+            raise
+        tell(f"interrupted: the result holds the {job.latest.draws} channels so far")
+        result = job.latest
+    job.plot(result)
+    return result
+
+
+sweep.__signature__ = inspect.signature(Request).replace(return_annotation=Result)  # type: ignore[attr-defined]
+
+
+class Job:
+    """A request that has passed every check that needs no simulation."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.latest: Result | None = None
+        if request.resume and request.output is None:
+            raise UsageError("--resume needs the file to continue: give --output")
+        output, self._plot = self._path(request.output), self._path(request.plot)
+        if self._plot:
+            check_plot_path(self._plot)
+        with as_usage_error():
+            self._output = Output(output, request.resume) if output else None
+            self._workers = choose_backend(request.workers, request.scheduler)
+            self._settings, self.file = settings_for(request)
+        if self._output:
+            self._output.check(self._settings)
+
+    def run(self) -> Result:
+        settings, output = self._settings, self._output
+        accounting = output.accounting_for_interruptions() if output else contextlib.nullcontext()
+        with accounting, self._workers as backend:
+            if settings.lacks_gains:
+                stored = output.resumed.settings if output and output.resumed else None
+                settings = calibrated(settings, backend, self.file, stored)
+            self.latest = output.starting_point(settings) if output else Result.empty(settings)
+            with progress("sweep") as show:
+
+                def note(result: Result) -> None:
+                    self.latest = result
+                    show(result)
+
+                return run_sweep(self.latest, backend, self.file, output, note)
+
+    def plot(self, result: Result) -> None:
+        if self._plot:
+            result.plot(self._plot)
+            tell(f"wrote {self._plot}")
+
+    def _path(self, name: PathLike | None) -> Path | None:
+        path, source = None if name is None else Path(name).expanduser(), self.request.channel_file
+        if path and source is not None and path.resolve() == Path(source).expanduser().resolve():
+            raise UsageError(f"{path} is the channel file: write the output elsewhere")
+        return path

@@ -1,0 +1,30 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What goes to a worker, and what comes back."""
+
+from typing import NamedTuple
+
+from .. import __version__
+from .._arrays import ComplexArray
+from ..precoders.base import Precoder
+from .results import Key
+from .settings import Settings
+from .statistics import DrawCounts
+
+
+class Unit(NamedTuple):
+    """A range of draws for some points. Its counts are the same wherever it runs.
+
+    It carries the precoders and the draws of a channel file, so a worker needs none of our files.
+    """
+
+    settings: Settings
+    precoders: list[Precoder]
+    draws: range
+    points: list[Key]
+    matrices: ComplexArray | None = None
+    version: str = __version__
+
+
+class UnitOutcome(NamedTuple):
+    counts: dict[Key, DrawCounts]
+    seconds_per_draw: float

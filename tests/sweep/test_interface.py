@@ -1,0 +1,178 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""cop.sweep and its results, from scripts, with plugins, and without GNU Radio."""
+
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding.app.arguments import parse_arguments
+from gnuradio.cop_precoding.sweep.request import Request
+
+import oracles
+from app_runner import ROOT, app, curves, manuals_greedy, python, write_greedy
+
+STORED = ROOT / "tests/data/format-1.csv"
+
+
+def counts(result):
+    return [
+        (row["precoder"], row["snr_db"], row["errors"], row["power_sum"])
+        for row in result.records()
+    ]
+
+
+def test_a_sweep_stores_what_the_app_stores(tmp_path):
+    app(
+        "--users 3 --antennas 4 --qam 16 --precoder rzf cop:j=2 --snr 0:5:10 --precision 0.5 "
+        "--max-channels 200 --coherence 5 --seed 3 --rician-k 2 --scaling fixed "
+        "--gain 1 2 --output",
+        tmp_path / "app.json",
+    )
+    result = cop.sweep(
+        users=np.int64(3),
+        antennas=4,
+        qam=16,
+        precoders=np.array(["rzf", "cop:j=2"]),
+        snr_db=np.arange(0, 11, 5),
+        precision=0.5,
+        max_channels=2e2,
+        coherence=5,
+        seed=3,
+        rician_k=2,
+        scaling="fixed",
+        gain=[1, 2],
+        workers=1,
+    )
+    result.save(str(tmp_path / "own.json"))
+    assert (tmp_path / "own.json").read_text() == (tmp_path / "app.json").read_text()
+
+
+def test_every_flag_of_a_sweep_is_a_keyword(capsys):
+    with pytest.raises(SystemExit):
+        parse_arguments(["--help"])
+    lines = capsys.readouterr().out.splitlines()
+    flags = {line.split()[0][2:].replace("-", "_") for line in lines if line.startswith("  --")}
+    other_jobs = {"version", "install_grc", "replot", "experiment", "quick", "output_dir"}
+    assert flags ^ set(vars(Request())) == {
+        *other_jobs,
+        "precoder",
+        "precoders",
+        "snr",
+        "snr_db",
+        "matrices",
+    }
+
+
+def test_an_array_is_used_as_it_is_and_a_read_file_gives_the_files_counts(tmp_path, rng):
+    channels = 0.1 * oracles.gaussian(rng, 12, 2, 3)
+    np.save(tmp_path / "h.npy", channels.transpose(1, 2, 0))
+    read = cop.read_channels(tmp_path / "h.npy", axes="user,antenna,draw")
+    np.testing.assert_allclose(
+        read, channels / np.sqrt(oracles.power(channels) / 3)[..., None], rtol=1e-6
+    )
+    common = {"qam": 4, "precoders": "zf", "snr_db": 3, "workers": 1}
+    from_file = cop.sweep(
+        channel_file=tmp_path / "h.npy", channel_axes="user,antenna,draw", **common
+    )
+    assert counts(cop.sweep(matrices=read, **common)) == counts(from_file)
+    (point,) = cop.sweep(matrices=channels, **common).records()
+    expected = oracles.power(np.linalg.pinv(channels)).sum(axis=1).mean()
+    assert (point["draws"], point["mean_power"]) == (12, pytest.approx(expected, rel=0.05))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"matrices": np.ones(3)}, "matrices: .*not a matrix"),
+        ({"matrices": np.full((2, 2, 2), np.nan)}, "NaN"),
+        ({"matrices": "h.npy"}, "numbers"),
+        ({"matrices": np.eye(2), "users": 3}, "2 users"),
+        ({"matrices": np.eye(2), "channel_file": "h.npy"}, "not with matrices"),
+        ({"precoders": []}, "0 precoders"),
+        ({"precoders": [len]}, "written as text"),
+        ({"snr_db": []}, "empty"),
+        ({"snr_db": [np.nan]}, "SNR"),
+        ({"channels": 2.5}, "whole number"),
+    ],
+)
+def test_a_bad_keyword_is_named(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        cop.sweep(**keywords)
+
+
+def test_an_unknown_keyword_lists_the_known():
+    with pytest.raises(TypeError, match=r"no keyword 'snr'.*snr_db"):
+        cop.sweep(snr=[1])
+
+
+def test_records_are_the_rows_of_the_csv():
+    rows = list(csv.DictReader(STORED.read_text().splitlines()))
+    records = cop.load_result(str(STORED)).records()
+    assert [list(each) for each in records] == [list(row) for row in rows]
+    for name in ("precoder", "errors", "ser", "config"):
+        assert [str(each[name]) for each in records] == [row[name] for row in rows]
+
+
+def test_a_script_needs_no_main_guard_and_its_precoder_may_resume_until_it_changes(tmp_path):
+    script = manuals_greedy() + (
+        "print('started')\n"
+        "cop.sweep(precoders='greedy', snr_db=30, channels=20, workers=2,"
+        "output='a.json', resume=True)\n"
+    )
+    assert python(script, tmp_path).stdout == "started\n"
+    python(script.replace("channels=20", "channels=30"), tmp_path)
+    assert curves(tmp_path / "a.json")[0]["points"][0]["draws"] == 30
+    changed = script.replace("passes=2", "passes=3").replace("channels=20", "channels=40")
+    assert "another version of the plugin greedy" in python(changed, tmp_path, status=1).stderr
+
+
+def test_a_plugins_result_is_tied_to_its_code_but_opens_without_it(tmp_path):
+    plugin, path = write_greedy(tmp_path / "own"), tmp_path / "a.json"
+    flags = "--precoder greedy --snr 30 --channels 9 --resume --plugin", plugin, "--output", path
+    app(*flags)
+    assert len(json.loads(path.read_text())["config"]["plugins"]["greedy"]) == 64
+    for file in (plugin, plugin.with_name("neighbour.py")):
+        original = file.read_text()
+        file.write_text(original + "UNUSED = 1\n")
+        assert "plugin greedy, whose code has changed" in app(*flags, status=2).stderr
+        file.write_text(original)
+    shutil.rmtree(plugin.parent)
+    assert "greedy" in repr(cop.load_result(path))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "status", "message"),
+    [
+        ("return b", "return b[:, 9]", 1, "line 15\n    return b[:, 9]"),
+        ("return b", "return b / 2 + 0.1", 1, "precoder greedy returned"),
+        ("return b", "return b +", 2, "SyntaxError: invalid syntax"),
+        ("import neighbour", "import absent", 2, "line 1\n    import absent"),
+        ('@cop.perturbation("greedy")', "", 2, "registers no precoder"),
+    ],
+)
+def test_the_app_shows_a_plugins_fault_without_a_traceback(tmp_path, old, new, status, message):
+    plugin = write_greedy(tmp_path)
+    plugin.write_text(plugin.read_text().replace(old, new))
+    assert message in app("--precoder greedy --workers 1 --plugin", plugin, status=status).stderr
+
+
+def test_results_and_help_need_no_gnu_radio(tmp_path):
+    script = f"""
+import contextlib, sys
+sys.modules["gnuradio.gr"] = sys.modules["pmt"] = None
+from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding.app.cli import main
+for flag in ("--help", "--version"):
+    with contextlib.suppress(SystemExit):
+        sys.exit(print("returned", main([flag])))
+assert len(cop.load_result("{STORED}").records()) == 4
+assert main(["--replot", "{STORED}", "--plot", "a.png"]) == 0
+assert main([]) == 1
+assert callable(cop.sweep)
+"""
+    done = python(script, tmp_path)
+    assert ("--plugin" in done.stdout, "returned" in done.stdout) == (True, False)
+    assert "need GNU Radio" in done.stderr
