@@ -48,6 +48,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if snr_db is None else 'none' }
+-   id: threads
+    label: Threads
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if threads == 1 else 'none' }
 
 inputs:
 -   label: symbols
@@ -76,6 +81,7 @@ outputs:
 
 asserts:
 - ${ coherence >= 1 }
+- ${ 1 <= threads <= 256 }
 - ${ scaling != 'fixed' or gain > 0 }
 # Wherever Companion can import the module, that checks the rest, and gives its own messages.
 - ${ 'cop_precoding' not in globals() or __import__('gnuradio.cop_precoding.blocks.companion', fromlist=['*']).check_precoder(globals()) }
@@ -87,7 +93,7 @@ templates:
     make: |-
         cop_precoding.cop_precoder(${users}, ${antennas}, ${order}, precoder=${precoder},
             coherence=${coherence}, scaling='${scaling}', csi='${csi}',
-            gain=${gain if scaling == 'fixed' else None}, snr_db=${snr_db})
+            gain=${gain if scaling == 'fixed' else None}, snr_db=${snr_db}, threads=${threads})
     callbacks:
     - set_snr_db(${snr_db})
     - set_gain(${gain if scaling == 'fixed' else None})
@@ -102,7 +108,8 @@ documentation: |-
     Coherence: how many vectors one streamed matrix lasts, and the length of a block.
     Power scaling: each vector has power 1, as in the paper; or each block has mean power 1; or every vector is divided by Gain, which cop_precoding.calibrate_gain() finds.
     CSI by: a stream that stays aligned with the symbols, or messages for live use.
-    Es/N0 (dB): only for rzf and reg=mmse.
+    Es/N0 (dB): only for rzf, reg=mmse and reg=wiener.
+    Threads: how many cores share the work. The output is the same.
 
     Inputs
     symbols: points of the constellation. Anything else stops the flowgraph.

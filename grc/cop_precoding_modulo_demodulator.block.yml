@@ -61,7 +61,7 @@ outputs:
 asserts:
 - ${ 1 <= users <= 2048 }
 - ${ order in (4, 16, 64, 256, 1024, 4096) }
-- ${ tau is None or 2 * (order**0.5 - 1) * (1.5 / (order - 1))**0.5 < tau <= 100 }
+- ${ tau in (None, 'tight') or 2 * (order**0.5 - 1) * (1.5 / (order - 1))**0.5 < tau <= 100 }
 - ${ gain_from != 'fixed' or gain > 0 }
 
 templates:
@@ -79,7 +79,7 @@ documentation: |-
     Users: the length of each vector. Each is decided alone, so 1 is one terminal.
     QAM order: as in the mapper.
     Fold: Yes for the perturbation precoders, No for zf and rzf.
-    Tau: the precoder's. None is the default of both.
+    Tau: the precoder's: a number, or 'tight' in quotes. None is the default of both.
     Gain from: the precoder's gain output, or the parameter Gain under fixed scaling.
 
     Inputs

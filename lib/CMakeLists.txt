@@ -6,13 +6,17 @@ add_library(gnuradio-cop_precoding STATIC
     exact/grouped_search.cc
     exact/sparse_search.cc
     exact/vector_search.cc
-    lattice/kbest_encoder.cc
-    lattice/reduction.cc
-    lattice/rounding_encoder.cc
+    lattice/kbest.cc
+    lattice/thp.cc
+    linear/gauss_jordan.cc
+    linear/inverse.cc
+    linear/unbias.cc
+    linear/vblast.cc
     link/gaussian.cc
     link/link.cc
     link/product.cc
     link/qam.cc
+    link/random_words.cc
     link/soft_bits.cc
 )
 target_include_directories(gnuradio-cop_precoding PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
@@ -24,4 +28,4 @@ target_compile_definitions(gnuradio-cop_precoding PRIVATE HWY_COMPILE_ALL_ATTAIN
 
 # No implicit fused multiply-add, so a loop's vector body and its scalar tail round alike.
 target_compile_options(gnuradio-cop_precoding PRIVATE
-    -ffp-contract=off -fno-math-errno -fno-trapping-math)
+    -ffp-contract=off -fno-math-errno -fno-trapping-math $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

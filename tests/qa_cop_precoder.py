@@ -65,6 +65,10 @@ class qa_cop_precoder(gr_unittest.TestCase):
                 self.assertEqual(len(set(gains[start : start + 10, 0])), 1)
                 self.assertAlmostEqual(oracles.power(samples[start : start + 10]).mean(), 1, 5)
 
+    def test_threads_give_the_same_output(self):
+        for one, several in zip(self.precode(), self.precode(threads=3), strict=True):
+            np.testing.assert_array_equal(one, several)
+
     def test_fixed_scaling_divides_by_the_gain(self):
         samples, gains = self.precode("zf", scaling="fixed", gain=2.5)
         np.testing.assert_allclose(samples * 2.5, self.zero_forced(), atol=1e-5)
@@ -85,9 +89,9 @@ class qa_cop_precoder(gr_unittest.TestCase):
     def test_a_singular_matrix_is_an_outage_that_is_counted_and_warned_of_once(self):
         self.channels[1, 2] = self.channels[1, 0]
         self.channels[3] = 0
-        for scaling in ("vector", "block"):
+        for options in ({}, {"scaling": "block"}, {"scaling": "fixed", "gain": 2}):
             with self.assertLogs(LOGGER, "WARNING") as logs:
-                samples, gains = self.precode(scaling=scaling)
+                samples, gains = self.precode(**options)
             self.assertEqual((len(logs.output), self.block.outages(), len(samples)), (1, 2, 47))
             out = np.isin(np.arange(47) // 10, (1, 3))
             np.testing.assert_array_equal(oracles.power(samples) == 0, out)

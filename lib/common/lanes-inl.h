@@ -37,14 +37,24 @@ HWY_INLINE Floats fold(Floats values, float tau)
 }
 
 /// Stores the first `count` lanes, or all of them, as complex numbers.
-HWY_INLINE void store_complex(Floats re, Floats im, size_t count, cfloat* out)
+template <typename Vector>
+HWY_INLINE void store_complex(Vector re, Vector im, size_t count, cfloat* out)
 {
-    if (count >= lanes)
-        return hn::StoreInterleaved2(re, im, df, reinterpret_cast<float*>(out));
+    const hn::DFromV<Vector> d;
+    if (count >= hn::MaxLanes(d))
+        return hn::StoreInterleaved2(re, im, d, reinterpret_cast<float*>(out));
     cfloat whole[lanes];
-    hn::StoreInterleaved2(re, im, df, reinterpret_cast<float*>(whole));
+    hn::StoreInterleaved2(re, im, d, reinterpret_cast<float*>(whole));
     std::copy_n(whole, count, out);
 }
+
+/// One number for each of the problems that are solved together.
+struct PerLane {
+    Floats load() const { return hn::Load(df, lane); }
+    void store(Floats values) { hn::Store(values, df, lane); }
+
+    HWY_ALIGN float lane[lanes];
+};
 
 #if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
 /// For each mask, the indices of its lanes.
@@ -58,26 +68,37 @@ alignas(64) inline constexpr auto chosen_first = [] {
 }();
 #endif
 
-/// Appends the chosen lanes of (metric, tag) pairs to two lists, and returns their new length.
-/// It may write a whole vector past that length.
-HWY_INLINE size_t append_where(Mask chosen, Floats metric, Words tag, float* metrics,
-                               uint32_t* tags, size_t length)
+/// Stores the lanes of a mask next to each other. It writes whole vectors, whatever its count().
+class Chosen
 {
+public:
+    HWY_INLINE explicit Chosen(Mask mask) : d_mask(mask) {}
+
+    HWY_INLINE size_t count() const { return hn::CountTrue(df, d_mask); }
+
+    HWY_INLINE void store(Floats values, float* to) const { hn::StoreU(packed(values), df, to); }
+
+    HWY_INLINE void store(Words values, uint32_t* to) const
+    {
+        hn::StoreU(hn::BitCast(du, packed(hn::BitCast(df, values))), du, to);
+    }
+
+private:
+    HWY_INLINE Floats packed(Floats values) const
+    {
 #if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
-    // Highway 1.0 copies its table to the stack at each call of Compress().
-    uint8_t bits[8];
-    hn::StoreMaskBits(df, chosen, bits);
-    const auto order = hn::SetTableIndices(df, chosen_first[bits[0]].data());
-    hn::StoreU(hn::TableLookupLanes(metric, order), df, metrics + length);
-    hn::StoreU(hn::BitCast(du, hn::TableLookupLanes(hn::BitCast(df, tag), order)), du,
-               tags + length);
+        // Highway 1.0 copies its table to the stack at each call of Compress().
+        uint8_t bits[8];
+        hn::StoreMaskBits(df, d_mask, bits);
+        return hn::TableLookupLanes(values, hn::SetTableIndices(df, chosen_first[bits[0]].data()));
 #else
-    // Compressing in a register is far faster than a compressing store on AMD processors.
-    hn::StoreU(hn::Compress(metric, chosen), df, metrics + length);
-    hn::StoreU(hn::Compress(tag, hn::RebindMask(du, chosen)), du, tags + length);
+        // Compressing in a register is far faster than a compressing store on AMD processors.
+        return hn::Compress(values, d_mask);
 #endif
-    return length + hn::CountTrue(df, chosen);
-}
+    }
+
+    const Mask d_mask;
+};
 
 } // namespace gr::cop_precoding::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

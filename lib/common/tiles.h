@@ -9,32 +9,45 @@
 namespace gr::cop_precoding
 {
 
-/// A complex matrix in single precision, cut into tiles of `height` rows that fit in cache.
+/// Complex matrices in single precision, each cut into tiles of `height` rows that fit in cache.
 ///
 /// Within a tile, each column is `height` real parts and then `height` imaginary parts. The last
-/// tile is padded with zeros.
+/// tile of a matrix is padded with zeros.
 class Tiles
 {
 public:
-    template <typename T>
-    Tiles(MatrixView<std::complex<T>> matrix, size_t height, double scale = 1)
-        : rows(matrix.rows), cols(matrix.cols), height(height),
-          count(round_up(rows, height) / height), d_values(count * cols * 2 * height)
+    Tiles(size_t matrices, size_t rows, size_t cols, size_t height)
+        : rows(rows), cols(cols), height(height), count(round_up(rows, height) / height),
+          d_values(matrices * count * cols * 2 * height)
     {
-        for (size_t t = 0; t < count; ++t) {
-            const size_t filled = std::min(height, rows - t * height);
-            for (size_t col = 0; col < cols; ++col) {
-                float* column = &d_values[(t * cols + col) * 2 * height];
+    }
+
+    /// Fills one matrix from entry(row, col).
+    template <typename Entry>
+    void set(size_t matrix, Entry entry)
+    {
+        float* column = tile(matrix, 0);
+        for (size_t first = 0; first < rows; first += height) {
+            const size_t filled = std::min(height, rows - first);
+            for (size_t col = 0; col < cols; ++col, column += 2 * height) {
                 for (size_t row = 0; row < filled; ++row) {
-                    const auto value = matrix(t * height + row, col);
-                    column[row] = float(value.real() * scale);
-                    column[height + row] = float(value.imag() * scale);
+                    const auto value = entry(first + row, col);
+                    column[row] = float(value.real());
+                    column[height + row] = float(value.imag());
                 }
             }
         }
     }
 
-    const float* tile(size_t index) const { return &d_values[index * cols * 2 * height]; }
+    const float* tile(size_t matrix, size_t index) const
+    {
+        return &d_values[(matrix * count + index) * cols * 2 * height];
+    }
+
+    float* tile(size_t matrix, size_t index)
+    {
+        return &d_values[(matrix * count + index) * cols * 2 * height];
+    }
 
     const size_t rows, cols, height, count;
 

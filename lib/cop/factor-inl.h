@@ -14,14 +14,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE
 {
 
-/// One number for each of the problems that are factorised together.
-struct PerLane {
-    Floats load() const { return hn::Load(df, lane); }
-    void store(Floats values) { hn::Store(values, df, lane); }
-
-    HWY_ALIGN float lane[lanes];
-};
-
 /// Leaves the sum over the lanes of sums[i] in totals[i], by halving `width` at each step.
 template <size_t count, size_t width = lanes>
 HWY_INLINE void add_lanes(Floats* sums, float* totals)
@@ -67,16 +59,58 @@ struct LaneProblems {
         }
     }
 
+    /// Takes the Gram matrices of `columns` columns of `length` entries, already one in each lane.
+    void set_grams(const PerLane* entries, size_t columns, size_t stride, size_t length)
+    {
+        constexpr size_t height = lanes >= 16 ? 4 : 2, width = 4;
+        for (size_t row = 0; row < columns; row += height) {
+            for (size_t col = row / width * width; col < columns; col += width) {
+                Floats sums[height][width];
+                for (auto& line : sums)
+                    for (Floats& sum : line)
+                        sum = hn::Zero(df);
+                const PerLane *left = entries + row * stride, *right = entries + col * stride;
+                for (size_t at = 0; at < length; ++at)
+                    for (size_t i = 0; i < height; ++i)
+                        for (size_t j = 0; j < width; ++j)
+                            sums[i][j] = hn::MulAdd(left[i * stride + at].load(),
+                                                    right[j * stride + at].load(), sums[i][j]);
+                for (size_t i = 0; i < height; ++i)
+                    for (size_t j = 0; j < width; ++j)
+                        gram[row + i][col + j].store(sums[i][j]);
+            }
+        }
+    }
+
+    /// The first `groups` of the `columns` are C, and `zero_forcing` combines them all into W s.
+    void factorise(size_t groups, size_t columns, const float* zero_forcing, float tau)
+    {
+        PerLane remaining[max_simd_groups], correlation[max_simd_groups];
+        begin(groups, columns, zero_forcing, tau, remaining, correlation);
+        if (groups <= 8)
+            eliminate<8>(groups, tau, remaining, correlation);
+        else if (groups <= 12)
+            eliminate<12>(groups, tau, remaining, correlation);
+        else
+            eliminate<max_simd_groups>(groups, tau, remaining, correlation);
+    }
+
+    static constexpr size_t max_columns = max_simd_groups + 4;
+    PerLane gram[max_columns][max_columns];
+    PerLane order[max_simd_groups];              ///< the group of each step; unused groups are last
+    PerLane r[max_simd_groups][max_simd_groups]; ///< tau R, by step; 0 for an unused group
+    PerLane z[max_simd_groups];                  ///< by step
+    PerLane used;                                ///< the number of groups in use
+    PerLane offset;
+    PerLane margin; ///< Rounding may have swapped two metrics that are closer than this.
+
+private:
     /// Cholesky factorisation that takes the shortest remaining column first. Lanes differ in
     /// their order, so nothing is swapped: masks pick each lane's pivot.
     /// `size`, at least the number of groups, lets the compiler unroll that.
     template <size_t size>
-    void factorise(const CopLayout& layout, float tau)
+    void eliminate(size_t groups, float tau, PerLane* remaining, const PerLane* correlation)
     {
-        const size_t groups = layout.groups;
-        PerLane remaining[max_simd_groups], correlation[max_simd_groups];
-        begin(layout, tau, remaining, correlation);
-
         for (size_t k = 0; k < groups; ++k) {
             Floats shortest = hn::Set(df, infinity), pivot = hn::Zero(df);
             for (size_t j = 0; j < groups; ++j) {
@@ -97,8 +131,13 @@ struct LaneProblems {
                 hn::IfThenZeroElse(lost, hn::Div(hn::Set(df, 1), hn::Sqrt(shortest)));
 
             Floats above[max_simd_groups];
-            for (size_t i = 0; i < k; ++i)
-                above[i] = pick(r[i], is_pivot);
+            for (size_t i = 0; i < k; ++i) {
+                above[i] = pick(by_group[i], is_pivot);
+                r[i][k].store(hn::Mul(above[i], hn::Set(df, tau)));
+            }
+            const Mask present = hn::Lt(hn::Set(df, float(k)), used.load());
+            r[k][k].store(
+                hn::IfThenElseZero(present, hn::Mul(hn::Mul(shortest, scale), hn::Set(df, tau))));
             Floats z_k = pick(correlation, is_pivot);
             for (size_t i = 0; i < k; ++i)
                 z_k = hn::NegMulAdd(above[i], z[i].load(), z_k);
@@ -106,12 +145,12 @@ struct LaneProblems {
             z[k].store(z_k);
             offset.store(hn::NegMulAdd(z_k, z_k, offset.load()));
 
-            for (size_t j = 0; j < groups; ++j) {
+            for (size_t j = 0; j < groups && k + 1 < groups; ++j) {
                 Floats entry = pick(gram[j], is_pivot);
                 for (size_t i = 0; i < k; ++i)
-                    entry = hn::NegMulAdd(above[i], r[i][j].load(), entry);
+                    entry = hn::NegMulAdd(above[i], by_group[i][j].load(), entry);
                 entry = hn::Mul(entry, scale);
-                r[k][j].store(entry);
+                by_group[k][j].store(entry);
                 remaining[j].store(
                     hn::IfThenElse(is_pivot[j], hn::Set(df, infinity),
                                    hn::NegMulAdd(entry, entry, remaining[j].load())));
@@ -119,17 +158,6 @@ struct LaneProblems {
         }
     }
 
-    static constexpr size_t max_columns = max_simd_groups + 4;
-    PerLane gram[max_columns][max_columns];
-    PerLane squared_norm[max_simd_groups];
-    PerLane order[max_simd_groups];              ///< the group of each step; unused groups are last
-    PerLane r[max_simd_groups][max_simd_groups]; ///< by step, then by group
-    PerLane z[max_simd_groups];                  ///< by step
-    PerLane used;                                ///< the number of groups in use
-    PerLane offset;
-    PerLane margin; ///< Rounding may have swapped two metrics that are closer than this.
-
-private:
     template <size_t size>
     static HWY_INLINE Floats pick(const PerLane* row, const Mask (&chosen)[size])
     {
@@ -139,21 +167,22 @@ private:
         return picked;
     }
 
-    void begin(const CopLayout& layout, float tau, PerLane* remaining, PerLane* correlation)
+    void begin(size_t groups, size_t columns, const float* zero_forcing, float tau,
+               PerLane* remaining, PerLane* correlation)
     {
         Floats power = hn::Zero(df), reach = hn::Zero(df), in_use = hn::Zero(df);
-        for (size_t i = 0; i < layout.columns; ++i) {
+        for (size_t i = 0; i < columns; ++i) {
             for (size_t j = 0; j < i; ++j)
                 gram[i][j] = gram[j][i];
             Floats sum = hn::Zero(df);
-            for (size_t j = 0; j < layout.columns; ++j)
-                sum = hn::MulAdd(hn::Set(df, layout.zero_forcing[j]), gram[i][j].load(), sum);
-            power = hn::MulAdd(hn::Set(df, layout.zero_forcing[i]), sum, power);
+            for (size_t j = 0; j < columns; ++j)
+                sum = hn::MulAdd(hn::Set(df, zero_forcing[j]), gram[i][j].load(), sum);
+            power = hn::MulAdd(hn::Set(df, zero_forcing[i]), sum, power);
 
             const Floats diagonal = gram[i][i].load();
-            const float largest = std::abs(layout.zero_forcing[i]) + (i < layout.groups ? tau : 0);
+            const float largest = std::abs(zero_forcing[i]) + (i < groups ? tau : 0);
             reach = hn::MulAdd(hn::Set(df, largest * largest), diagonal, reach);
-            if (i < layout.groups) {
+            if (i < groups) {
                 const Mask present = hn::Gt(diagonal, hn::Zero(df));
                 in_use = hn::Add(in_use, hn::IfThenElseZero(present, hn::Set(df, 1)));
                 remaining[i].store(hn::IfThenElse(present, diagonal, hn::Set(df, 1e30f)));
@@ -165,6 +194,9 @@ private:
         offset.store(power);
         margin.store(hn::Mul(reach, hn::Set(df, 4 * std::numeric_limits<float>::epsilon())));
     }
+
+    PerLane squared_norm[max_simd_groups];
+    PerLane by_group[max_simd_groups][max_simd_groups]; ///< R, with its columns in the first order
 };
 
 } // namespace gr::cop_precoding::HWY_NAMESPACE

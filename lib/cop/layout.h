@@ -9,6 +9,15 @@ namespace gr::cop_precoding
 /// The most groups that the SIMD search takes: its paths are 32 bits, two for each group.
 constexpr size_t max_simd_groups = 16;
 
+/// The size of W, roughly. Dividing by it keeps squares from overflowing in single precision.
+inline double scale_of(MatrixView<cdouble> w)
+{
+    double sum = 0;
+    for (size_t row = 0; row < w.rows; ++row)
+        sum += std::abs(w(row, 0).real()) + std::abs(w(row, 0).imag());
+    return sum;
+}
+
 /// Says how one pass over W yields both the columns of W S and the vector W s.
 ///
 /// The levels of a group that are the same multiple of their weights make a *bin*, and the pass

@@ -3,9 +3,11 @@
 // doubt there is redone by GroupedSearch in double precision, as are all vectors with more groups.
 #include "cop/layout.h"
 #include "exact/grouped_search.h"
+#include "common/each_channel.h"
 #include "common/tiles.h"
 
 #include <algorithm>
+#include <optional>
 #include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
@@ -14,7 +16,7 @@
 
 #include "cop/pair_sums-inl.h"
 #include "cop/part_sums-inl.h"
-#include "cop/tree-inl.h"
+#include "cop/small_search-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE
@@ -25,10 +27,11 @@ class CopSearch final : public Search
 {
 public:
     CopSearch(MatrixView<cdouble> w, SearchSettings settings, const LevelTable& table)
-        : Search(w, settings), d_layout(settings.axis, table), d_exact(w, settings, table),
-          d_norm(d_exact.columns.matrix.norm()), d_tiles(w, depth * lanes, 1 / d_norm),
+        : Search(w, settings), d_w(w), d_table(table), d_layout(settings.axis, table),
+          d_norm(scale_of(w)), d_tiles(1, antennas, users, depth * lanes),
           d_length(2 * d_tiles.count * d_tiles.height), d_stride(d_length + (2 * depth + 1) * lanes)
     {
+        pack(d_tiles, 0, w, std::vector<double>(users, 1 / d_norm).data());
     }
 
     void precode(const uint8_t* levels, size_t count, cfloat* out, SearchCost* costs) const override
@@ -36,6 +39,7 @@ public:
         static thread_local Workspace space;
         space.slots.resize(batch * d_layout.slots * d_stride);
         space.problems.resize(1);
+        std::optional<GroupedSearch> exact;
 
         for (size_t first = 0; first < count; first += batch) {
             const size_t size = std::min(batch, count - first);
@@ -43,7 +47,7 @@ public:
             for (size_t v = 0; v < size; v += lanes) {
                 const size_t at = first + v;
                 solve(levels + at * 2 * users, std::min(lanes, size - v), slots_of(v, space),
-                      space.problems[0], out + at * antennas, costs + at);
+                      space.problems[0], exact, out + at * antennas, costs + at);
             }
         }
     }
@@ -70,13 +74,13 @@ private:
             space.sums[v].sort(d_layout, levels + v * 2 * users, users, d_stride);
         for (size_t t = 0; t < d_tiles.count; ++t)
             for (size_t v = 0; v < count; ++v)
-                space.sums[v].sum(d_layout, d_tiles.tile(t),
+                space.sums[v].sum(d_layout, d_tiles.tile(0, t),
                                   slots_of(v, space) + t * 2 * d_tiles.height, d_stride);
     }
 
     /// Finishes up to one vector for each lane.
     void solve(const uint8_t* levels, size_t count, float* slots, LaneProblems& problems,
-               cfloat* out, SearchCost* costs) const
+               std::optional<GroupedSearch>& exact, cfloat* out, SearchCost* costs) const
     {
         const auto tau = float(settings.tau);
         const size_t spacing = d_layout.slots * d_stride, groups = d_layout.groups;
@@ -87,23 +91,22 @@ private:
                 merge_bins(d_layout, own, d_stride, d_length);
             problems.set_gram(v, own, d_layout.columns, d_stride, d_length);
         }
-        if (groups <= 8)
-            problems.factorise<8>(d_layout, tau);
-        else
-            problems.factorise<max_simd_groups>(d_layout, tau);
+        problems.factorise(groups, d_layout.columns, d_layout.zero_forcing.data(), tau);
 
+        const TreeSearch search(problems, count, settings.node_limit);
         for (size_t v = 0; v < count; ++v, out += antennas) {
-            TreeSearch search(problems, v, tau);
             costs[v] = {};
-            if (search.run(settings.node_limit)) {
+            if (search.is_certain(v)) {
                 float coefficients[LaneProblems::max_columns];
                 std::copy(d_layout.zero_forcing.begin(), d_layout.zero_forcing.end(), coefficients);
-                search.add_solution(tau, coefficients);
+                search.add_solution(v, tau, coefficients);
                 combine(slots + v * spacing, coefficients, out);
             } else {
-                d_exact.precode(levels + v * 2 * users, 1, out, costs + v);
+                if (!exact)
+                    exact.emplace(d_w, settings, d_table);
+                exact->precode(levels + v * 2 * users, 1, out, costs + v);
             }
-            costs[v].nodes += search.nodes;
+            costs[v].nodes += search.nodes(v);
         }
     }
 
@@ -125,22 +128,26 @@ private:
         }
     }
 
+    const MatrixView<cdouble> d_w;
+    const LevelTable d_table;
     const CopLayout d_layout;
-    const GroupedSearch d_exact;
-    const double d_norm; ///< The tiles hold W over its norm, so that no square overflows.
-    const Tiles d_tiles;
+    const double d_norm; ///< The tiles hold W over this, so that no square overflows.
+    Tiles d_tiles;
     const size_t d_length; ///< floats in a slot
     const size_t d_stride; ///< not a power of two, or the slots would share cache sets
 };
 
-Search* new_cop_search(MatrixView<cdouble> w, SearchSettings settings, const LevelTable& table)
+Search* new_cop_search(StackView<cdouble> w, SearchSettings settings, const LevelTable& table,
+                       const StackView<cdouble>* gram)
 {
-    constexpr size_t depth = lanes >= 16 ? 2 : 4;
-    if (w.rows <= lanes)
-        return new CopSearch<PartSums<1>>(w, settings, table);
-    if (w.cols < size_t(settings.axis.levels * settings.axis.levels))
-        return new CopSearch<PartSums<depth>>(w, settings, table);
-    return new CopSearch<PairSums<depth>>(w, settings, table);
+    if (w.first.cols <= max_small_cop_users && (gram || w.first.rows == w.first.cols))
+        return new SmallCopSearch(w, settings, table, gram);
+    return new EachChannel(w, settings, [&](size_t c) -> Search* {
+        constexpr size_t depth = lanes >= 16 ? 2 : 4;
+        if (w.first.cols < size_t(settings.axis.levels * settings.axis.levels))
+            return new CopSearch<PartSums<depth>>(w[c], settings, table);
+        return new CopSearch<PairSums<depth>>(w[c], settings, table);
+    });
 }
 
 } // namespace gr::cop_precoding::HWY_NAMESPACE
@@ -152,9 +159,12 @@ namespace gr::cop_precoding
 
 HWY_EXPORT(new_cop_search);
 
-std::unique_ptr<Search> make_cop_search(MatrixView<cdouble> w, SearchSettings settings,
-                                        const LevelTable& table)
+std::unique_ptr<Search> make_cop_search(StackView<cdouble> w, SearchSettings settings,
+                                        const LevelTable& table, const StackView<cdouble>* gram)
 {
+    if (gram && (gram->count != w.count || gram->first.rows != w.first.cols ||
+                 gram->first.cols != w.first.cols))
+        throw std::invalid_argument("each channel needs a Gram matrix of users x users");
     const auto& [group, weight] = table;
     const size_t levels = settings.axis.levels;
     if (group.size() != levels || weight.size() != levels ||
@@ -166,8 +176,9 @@ std::unique_ptr<Search> make_cop_search(MatrixView<cdouble> w, SearchSettings se
             throw std::invalid_argument("groups must be numbered from 0 without a gap");
 
     if (size_t(*last) >= max_simd_groups)
-        return std::make_unique<GroupedSearch>(w, settings, table);
-    return std::unique_ptr<Search>(HWY_DYNAMIC_DISPATCH(new_cop_search)(w, settings, table));
+        return std::make_unique<EachChannel>(
+            w, settings, [&](size_t c) { return new GroupedSearch(w[c], settings, table); });
+    return std::unique_ptr<Search>(HWY_DYNAMIC_DISPATCH(new_cop_search)(w, settings, table, gram));
 }
 
 } // namespace gr::cop_precoding

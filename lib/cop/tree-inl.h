@@ -16,152 +16,230 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE
 {
 
-/// Minimises |z + R rho|^2 over {-1, 0, 1}^n for a triangular R, in single precision.
+/// Minimises |z + R rho|^2 over {-1, 0, 1}^n for each of the LaneProblems, in single precision.
 ///
 /// A depth-first search spends its time on mispredicted branches. This one expands a block of
-/// nodes at once and keeps the children inside a sphere, with no branch for each node. The first
-/// sphere is just large enough to hold a point, by its volume. It grows until it does hold one,
-/// and shrinks around each point found, so the result is the true minimum.
+/// nodes at once and keeps the children inside a sphere, with no branch for each node. The nodes of
+/// all the problems share the blocks, so the lanes are full though each tree is thin. The first
+/// sphere is just large enough to hold a point, by its volume, and grows until it does hold one.
+/// It never shrinks within a pass, so a problem's nodes do not depend on the other problems.
 class TreeSearch
 {
 public:
-    TreeSearch(const LaneProblems& problems, size_t lane, float tau)
-        : d_size(size_t(problems.used.lane[lane])), d_offset(problems.offset.lane[lane]),
-          d_margin(problems.margin.lane[lane])
+    /// Solves the first `count` problems. Each may visit `node_limit` nodes.
+    TreeSearch(const LaneProblems& problems, size_t count, int64_t node_limit)
+        : d_problems(problems), d_node_limit(node_limit)
     {
-        for (size_t k = 0; k < d_size; ++k)
-            d_group[k] = size_t(problems.order[k].lane[lane]);
-        for (size_t k = 0; k < d_size; ++k) {
-            d_z[k] = problems.z[k].lane[lane];
-            for (size_t j = k; j < d_size; ++j)
-                d_half_r[k][j] = 0.5f * tau * problems.r[k][d_group[j]].lane[lane];
+        if (const int64_t nodes = run(hn::FirstN(df, count)); nodes <= node_limit || count == 1) {
+            std::fill_n(d_nodes, count, nodes / int64_t(count));
+            return;
         }
+        for (size_t lane = 0; lane < count; ++lane)
+            d_nodes[lane] = run(hn::AndNot(hn::FirstN(df, lane), hn::FirstN(df, lane + 1)));
     }
 
-    /// Returns whether the minimum was found within the limit, and stands clear of rounding error.
-    bool run(int64_t node_limit)
+    /// Whether the minimum was found within the limit, and stands clear of rounding error.
+    bool is_certain(size_t lane) const
     {
-        d_node_limit = node_limit;
-        float unperturbed = 0;
-        for (size_t k = 0; k < d_size; ++k)
-            unperturbed += d_z[k] * d_z[k];
-        if (d_size == 0 || !is_precise(unperturbed))
-            return false;
-
-        const float growth = 1 + 4 / float(d_size);
-        for (float radius = std::max(first_radius(), d_margin); nodes <= node_limit;
-             radius = std::min(radius * growth, d_best)) {
-            const bool last = !(radius < unperturbed);
-            d_bound = (last ? unperturbed : radius) + d_margin;
-            d_best = d_second = infinity;
-            HWY_ALIGN float metrics[lanes];
-            HWY_ALIGN uint32_t paths[lanes] = {};
-            std::fill_n(metrics, lanes, infinity);
-            metrics[0] = 0;
-            expand(d_size - 1, metrics, paths, 1);
-            if (last || d_best <= radius)
-                break;
-        }
-        return nodes <= node_limit && d_second - d_best > d_margin && is_precise(d_best);
+        const float best = d_best.lane[lane], margin = d_problems.margin.lane[lane];
+        return d_nodes[lane] <= d_node_limit && d_second.lane[lane] - best > margin &&
+               margin < precision * (d_problems.offset.lane[lane] + best);
     }
+
+    /// An even share of the nodes, unless the problems together passed the limit.
+    int64_t nodes(size_t lane) const { return d_nodes[lane]; }
 
     /// Adds `scale` times the best rho to one coefficient for each group.
-    void add_solution(float scale, float* coefficients) const
+    void add_solution(size_t lane, float scale, float* coefficients) const
     {
-        for (size_t k = 0; k < d_size; ++k) {
-            const uint32_t code = (d_best_path << 2 * k) & minus_two;
-            coefficients[d_group[k]] +=
-                scale * float(int(code == plus_two) - int(code == minus_two));
+        for (size_t k = 0, size = size_t(d_problems.used.lane[lane]); k < size; ++k) {
+            const int rho = int32_t(d_best_paths[lane] << 2 * k) >> 30;
+            coefficients[int(d_problems.order[k].lane[lane])] += scale * float(rho);
         }
     }
-
-    int64_t nodes = 0;
 
 private:
-    // A path holds two bits for each level. Shifted to the top of a word, they are the float 2 rho.
+    // A path holds two bits for each level. Shifted to the top of a word, they are the float 2 rho,
+    // and also rho as a signed number of two bits.
     static constexpr uint32_t plus_two = 0x40000000, minus_two = 0xC0000000;
-    static constexpr size_t block = 64;
+    static constexpr size_t block = 128;
+    static constexpr float precision = 0.05f;
 
-    bool is_precise(float metric) const { return d_margin < 0.05f * (d_offset + metric); }
+    /// Spare lanes after the last node hold an infinite metric, and owner 0.
+    struct Level {
+        static constexpr size_t room = 3 * block;
 
-    /// The squared radius of a ball with the volume of two cells of the lattice.
-    float first_radius() const
+        HWY_ALIGN float metrics[room + lanes];
+        HWY_ALIGN uint32_t paths[room + lanes];
+        HWY_ALIGN uint32_t owners[room + lanes];
+        size_t count = 0;
+
+        HWY_INLINE void append(size_t& length, Mask where, Floats metric, Words path, Words owner)
+        {
+            const Chosen chosen(where);
+            chosen.store(metric, metrics + length);
+            chosen.store(path, paths + length);
+            chosen.store(owner, owners + length);
+            length += chosen.count();
+        }
+
+        HWY_INLINE void close(size_t length)
+        {
+            count = length;
+            hn::StoreU(hn::Set(df, infinity), df, metrics + count);
+            hn::StoreU(hn::Zero(du), du, paths + count);
+            hn::StoreU(hn::Zero(du), du, owners + count);
+        }
+    };
+
+    /// Returns the nodes visited, and gives up once they pass the limit.
+    int64_t run(Mask open)
     {
-        static const auto unit_ball = [] {
+        const Floats used = d_problems.used.load(), margin = d_problems.margin.load();
+        const Floats nothing = hn::Set(df, infinity);
+        d_size = size_t(hn::GetLane(hn::MaxOfLanes(df, hn::IfThenElseZero(open, used))));
+        d_best.store(hn::IfThenElse(open, nothing, d_best.load()));
+        d_second.store(hn::IfThenElse(open, nothing, d_second.load()));
+        const Floats ceiling = known_metric();
+        const Floats tolerance =
+            hn::Mul(hn::Set(df, precision), hn::Add(d_problems.offset.load(), ceiling));
+        open = hn::And(open, hn::And(hn::Lt(margin, tolerance), hn::Gt(used, hn::Zero(df))));
+        const Floats growth = hn::Add(hn::Set(df, 1), hn::Div(hn::Set(df, 4), used));
+
+        d_visited = 0;
+        Floats radius = hn::Max(first_radius(), margin);
+        while (!hn::AllFalse(df, open) && d_visited <= d_node_limit) {
+            const Mask below = hn::Lt(radius, ceiling);
+            d_bound.store(hn::Add(hn::IfThenElse(below, radius, ceiling), margin));
+            d_best.store(hn::IfThenElse(open, nothing, d_best.load()));
+            d_second.store(hn::IfThenElse(open, nothing, d_second.load()));
+            Level roots;
+            size_t count = 0;
+            roots.append(count, open, hn::Zero(df), hn::Zero(du), hn::Iota(du, 0));
+            roots.close(count);
+            expand(d_size - 1, roots);
+            open = hn::And(hn::And(open, below), hn::Gt(d_best.load(), radius));
+            radius = hn::Min(hn::Mul(radius, growth), d_best.load());
+        }
+        return d_visited;
+    }
+
+    /// The lower metric of two points: rho = 0, and the nearest value at each level in turn.
+    Floats known_metric()
+    {
+        Floats rho[max_simd_groups], unperturbed = hn::Zero(df), rounded = hn::Zero(df);
+        for (size_t k = d_size; k-- > 0;) {
+            const Floats z = d_problems.z[k].load(), step = d_problems.r[k][k].load();
+            Floats centre = z;
+            for (size_t j = d_size - 1; j > k; --j)
+                centre = hn::MulAdd(d_problems.r[k][j].load(), rho[j], centre);
+            const Mask moves = hn::Gt(hn::Abs(hn::Add(centre, centre)), step);
+            rho[k] = hn::IfThenElseZero(moves, hn::CopySignToAbs(hn::Set(df, 1), hn::Neg(centre)));
+            const Floats error = hn::MulAdd(step, rho[k], centre);
+            rounded = hn::MulAdd(error, error, rounded);
+            unperturbed = hn::MulAdd(z, z, unperturbed);
+            d_steps[k].store(hn::IfThenElse(hn::Gt(step, hn::Zero(df)), step, hn::Set(df, 1e18f)));
+        }
+        return hn::Min(unperturbed, rounded);
+    }
+
+    /// About the squared radius of a ball with the volume of two cells of the lattice.
+    Floats first_radius() const
+    {
+        static const auto factors = [] {
             std::array<double, max_simd_groups + 1> volume{1, 2};
-            for (size_t n = 2; n < volume.size(); ++n)
-                volume[n] = volume[n - 2] * 2 * M_PI / double(n);
-            return volume;
+            std::array<float, max_simd_groups + 1> factor{};
+            for (size_t n = 1; n < volume.size(); ++n) {
+                volume[n] = n < 2 ? volume[n] : volume[n - 2] * 2 * M_PI / double(n);
+                factor[n] = float(std::pow(2 / volume[n], 2 / double(n)));
+            }
+            return factor;
         }();
-        double cell = 1;
-        for (size_t k = 0; k < d_size; ++k)
-            cell *= 2 * d_half_r[k][k];
-        return float(std::pow(std::abs(2 * cell) / unit_ball[d_size], 2 / double(d_size)));
+        // A float's bits are nearly its logarithm, so their mean is nearly a geometric mean.
+        const hn::RebindToSigned<std::remove_const_t<decltype(df)>> di;
+        const Floats used = d_problems.used.load();
+        Floats bits = hn::Zero(df), factor = hn::Zero(df);
+        for (size_t k = 0; k < d_size; ++k) {
+            bits = hn::Add(bits, hn::ConvertTo(df, hn::BitCast(di, d_problems.r[k][k].load())));
+            factor = hn::IfThenElse(hn::Eq(used, hn::Set(df, float(k + 1))),
+                                    hn::Set(df, factors[k + 1]), factor);
+        }
+        const Floats side =
+            hn::BitCast(df, hn::ConvertTo(di, hn::Div(bits, hn::Max(used, hn::Set(df, 1)))));
+        return hn::Mul(hn::Mul(side, side), factor);
     }
 
-    /// Searches below `count` nodes whose levels above k are fixed. Spare lanes hold infinity.
-    void expand(size_t k, const float* metrics, const uint32_t* paths, size_t count)
+    /// Searches below nodes whose levels above k are fixed.
+    void expand(size_t k, const Level& parents)
     {
-        HWY_ALIGN float child_metrics[3 * block + lanes];
-        HWY_ALIGN uint32_t child_paths[3 * block + lanes];
-        const Floats step = hn::Set(df, 2 * d_half_r[k][k]);
+        Level children;
         const Words up = hn::Set(du, plus_two >> 2 * k), down = hn::Set(du, minus_two >> 2 * k);
+        const PerLane* row = d_problems.r[k];
+        const size_t size = d_size, total = parents.count;
+        for (size_t first = 0; first < total && d_visited <= d_node_limit; first += block) {
+            size_t count = 0;
+            for (size_t at = first; at < std::min(total, first + block); at += lanes) {
+                const Floats metric = hn::Load(df, parents.metrics + at);
+                const Words path = hn::Load(du, parents.paths + at),
+                            owner = hn::Load(du, parents.owners + at);
+                const auto own = hn::IndicesFromVec(df, owner);
 
-        for (size_t first = 0; first < count && nodes <= d_node_limit; first += block) {
-            const Floats bound = hn::Set(df, d_bound);
-            size_t children = 0;
-            for (size_t at = first; at < std::min(count, first + block); at += lanes) {
-                const Floats metric = hn::Load(df, metrics + at);
-                const Words path = hn::Load(du, paths + at);
-                const Floats centre = centre_of(k, path);
-                const Floats errors[] = {centre, hn::Add(centre, step), hn::Sub(centre, step)};
-                const Words branches[] = {path, hn::Or(path, up), hn::Or(path, down)};
-                for (size_t i = 0; i < 3; ++i) {
-                    const Floats child = hn::MulAdd(errors[i], errors[i], metric);
-                    children = append_where(hn::Le(child, bound), child, branches[i], child_metrics,
-                                            child_paths, children);
+                Floats twice = hn::Zero(df);
+                Words codes = hn::ShiftLeftSame(path, int(2 * k));
+                for (size_t j = k + 1; j < size; ++j) {
+                    codes = hn::ShiftLeft<2>(codes);
+                    twice =
+                        hn::MulAdd(hn::TableLookupLanes(row[j].load(), own),
+                                   hn::BitCast(df, hn::And(codes, hn::Set(du, minus_two))), twice);
                 }
+                const Floats centre = hn::MulAdd(twice, hn::Set(df, 0.5f),
+                                                 hn::TableLookupLanes(d_problems.z[k].load(), own));
+                const Floats step = hn::TableLookupLanes(d_steps[k].load(), own);
+                const Floats bound = hn::TableLookupLanes(d_bound.load(), own);
+
+                // The step away from zero is seldom inside the sphere, in any lane.
+                const auto positive = hn::RebindMask(du, hn::Gt(centre, hn::Zero(df)));
+                const Floats nearer = hn::Sub(hn::Abs(centre), step),
+                             further = hn::Add(hn::Abs(centre), step);
+                const Floats staying = hn::MulAdd(centre, centre, metric),
+                             towards = hn::MulAdd(nearer, nearer, metric),
+                             away = hn::MulAdd(further, further, metric);
+                children.append(count, hn::Le(staying, bound), staying, path, owner);
+                children.append(count, hn::Le(towards, bound), towards,
+                                hn::Or(path, hn::IfThenElse(positive, down, up)), owner);
+                if (const Mask inside = hn::Le(away, bound); !hn::AllFalse(df, inside))
+                    children.append(count, inside, away,
+                                    hn::Or(path, hn::IfThenElse(positive, up, down)), owner);
             }
-            nodes += int64_t(children);
-            if (k == 0) {
-                record(child_metrics, child_paths, children);
-            } else if (children > 0) {
-                hn::StoreU(hn::Set(df, infinity), df, child_metrics + children);
-                hn::StoreU(hn::Zero(du), du, child_paths + children);
-                expand(k - 1, child_metrics, child_paths, children);
-            }
+            children.close(count);
+            d_visited += int64_t(count);
+            if (k == 0)
+                record(children);
+            else if (count > 0)
+                expand(k - 1, children);
         }
     }
 
-    /// Row k of z + R rho, before rho[k] is chosen.
-    HWY_INLINE Floats centre_of(size_t k, Words path) const
+    void record(const Level& leaves)
     {
-        Floats centre = hn::Set(df, d_z[k]);
-        for (size_t j = k + 1; j < d_size; ++j) {
-            const Words code = hn::And(hn::ShiftLeftSame(path, int(2 * j)), hn::Set(du, minus_two));
-            centre = hn::MulAdd(hn::Set(df, d_half_r[k][j]), hn::BitCast(df, code), centre);
+        for (size_t i = 0; i < leaves.count; ++i) {
+            const uint32_t owner = leaves.owners[i];
+            const float metric = leaves.metrics[i], best = d_best.lane[owner];
+            d_second.lane[owner] = std::min(d_second.lane[owner], std::max(best, metric));
+            const uint32_t better = -uint32_t(metric < best);
+            d_best_paths[owner] = (leaves.paths[i] & better) | (d_best_paths[owner] & ~better);
+            d_best.lane[owner] = std::min(best, metric);
         }
-        return centre;
     }
 
-    void record(const float* metrics, const uint32_t* paths, size_t count)
-    {
-        for (size_t i = 0; i < count; ++i) {
-            d_second = std::min(d_second, std::max(d_best, metrics[i]));
-            d_best_path = metrics[i] < d_best ? paths[i] : d_best_path;
-            d_best = std::min(d_best, metrics[i]);
-        }
-        d_bound = std::min(d_bound, d_best + d_margin);
-    }
-
-    const size_t d_size;
-    const float d_offset, d_margin;
-    size_t d_group[max_simd_groups];
-    float d_z[max_simd_groups];
-    float d_half_r[max_simd_groups][max_simd_groups];
-    int64_t d_node_limit = 0;
-    float d_bound = 0, d_best = infinity, d_second = infinity;
-    uint32_t d_best_path = 0;
+    const LaneProblems& d_problems;
+    const int64_t d_node_limit;
+    size_t d_size = 0;
+    int64_t d_visited = 0;
+    PerLane d_steps[max_simd_groups]; ///< the diagonal, but huge for an unused group
+    PerLane d_bound, d_best{}, d_second{};
+    uint32_t d_best_paths[lanes] = {};
+    int64_t d_nodes[lanes];
 };
 
 } // namespace gr::cop_precoding::HWY_NAMESPACE

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "exact/box_search.h"
-#include "common/ordered_cholesky.h"
+#include "exact/ordered_cholesky.h"
 
 namespace gr::cop_precoding
 {

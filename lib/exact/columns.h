@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "common/eigen_copy.h"
 #include <gnuradio/cop_precoding/qam.h>
+
+#include <Eigen/Core>
 
 namespace gr::cop_precoding
 {
@@ -14,7 +15,12 @@ namespace gr::cop_precoding
 class Columns
 {
 public:
-    explicit Columns(MatrixView<cdouble> w) : matrix(copy_of(w)) {}
+    explicit Columns(MatrixView<cdouble> w) : matrix(w.rows, w.cols)
+    {
+        for (size_t col = 0; col < w.cols; ++col)
+            for (size_t row = 0; row < w.rows; ++row)
+                matrix(row, col) = w(row, col);
+    }
 
     size_t users() const { return matrix.cols(); }
     size_t antennas() const { return matrix.rows(); }

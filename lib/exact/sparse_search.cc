@@ -7,6 +7,7 @@
 //
 // Users are sorted by falling |w_n|. Each can shorten x by at most sqrt(2) tau |w_n|, which prunes
 // a branch as soon as the users that remain cannot bring it under the best point so far.
+#include "common/each_channel.h"
 #include "exact/columns.h"
 #include <gnuradio/cop_precoding/search.h>
 
@@ -254,14 +255,15 @@ private:
 
 } // namespace
 
-std::unique_ptr<Search> make_sparse_search(MatrixView<cdouble> w, SearchSettings settings,
-                                           MatrixView<cdouble> gram, size_t degree)
+std::unique_ptr<Search> make_sparse_search(StackView<cdouble> w, SearchSettings settings,
+                                           StackView<cdouble> gram, size_t degree)
 {
-    if (gram.rows != w.cols || gram.cols != w.cols)
-        throw std::invalid_argument("the Gram matrix must be users x users");
+    if (gram.count != w.count || gram.first.rows != w.first.cols || gram.first.cols != w.first.cols)
+        throw std::invalid_argument("each channel needs a Gram matrix of users x users");
     if (degree < 1 || degree > max_degree)
         throw std::invalid_argument("the degree must be from 1 to 4");
-    return std::make_unique<SparseSearch>(w, settings, gram, degree);
+    return std::make_unique<EachChannel>(
+        w, settings, [&](size_t c) { return new SparseSearch(w[c], settings, gram[c], degree); });
 }
 
 } // namespace gr::cop_precoding

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The searches that perturb symbols or constellation points, as opposed to amplitude levels.
+#include "common/each_channel.h"
 #include "exact/box_search.h"
 #include "exact/grouped_search.h"
 
@@ -41,19 +42,21 @@ private:
 
 } // namespace
 
-std::unique_ptr<Search> make_vector_search(MatrixView<cdouble> w, SearchSettings settings)
+std::unique_ptr<Search> make_vector_search(StackView<cdouble> w, SearchSettings settings)
 {
-    return std::make_unique<VectorSearch>(w, settings);
+    return std::make_unique<EachChannel>(
+        w, settings, [&](size_t c) { return new VectorSearch(w[c], settings); });
 }
 
-std::unique_ptr<Search> make_complex_cop_search(MatrixView<cdouble> w, SearchSettings settings)
+std::unique_ptr<Search> make_complex_cop_search(StackView<cdouble> w, SearchSettings settings)
 {
     const auto by_point = [side = settings.axis.levels](const uint8_t* levels, size_t part) {
         const uint8_t* symbol = levels + part / 2 * 2;
         const int point = symbol[0] * side + symbol[1];
         return GroupedSearch::Membership{2 * point + int(part % 2), 1};
     };
-    return std::make_unique<GroupedSearch>(w, settings, by_point);
+    return std::make_unique<EachChannel>(
+        w, settings, [&](size_t c) { return new GroupedSearch(w[c], settings, by_point); });
 }
 
 } // namespace gr::cop_precoding

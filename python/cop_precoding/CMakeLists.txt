@@ -1,5 +1,5 @@
 pybind11_add_module(_kernel NO_EXTRAS
-    bindings/lattice.cc bindings/link.cc bindings/module.cc bindings/searches.cc)
+    bindings/factors.cc bindings/link.cc bindings/module.cc bindings/searches.cc)
 target_link_libraries(_kernel PRIVATE gnuradio-cop_precoding)
 target_compile_definitions(_kernel PRIVATE COP_VERSION="${PROJECT_VERSION}")
 

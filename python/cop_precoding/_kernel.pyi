@@ -1,11 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The C++ kernels. Each call takes a batch of vectors, one a row, and releases the GIL."""
+"""The C++ kernels. Each releases the GIL.
+
+A kernel for channels takes a stack of C matrices, and then batches of (C, T, length).
+"""
 
 from collections.abc import Sequence
 
-from ._arrays import ComplexArray, CountArray, FloatArray, LabelArray, LevelArray, Matrix, WordArray
+from ._arrays import (
+    AnyArray,
+    BoolArray,
+    ComplexArray,
+    CountArray,
+    FloatArray,
+    LabelArray,
+    LevelArray,
+    RealArray,
+    Stack,
+    WordArray,
+)
 
 version: str
+max_small_cop_users: int
 
 def simd_targets() -> list[str]: ...
 def simd_target() -> str: ...
@@ -14,7 +29,8 @@ def set_simd_target(name: str, /) -> None: ...
 class Product:
     def apply(self, vectors: ComplexArray, /) -> ComplexArray: ...
 
-def product(matrix: ComplexArray, /) -> Product: ...
+def product(matrices: ComplexArray, /) -> Product: ...
+def scaled_product(matrices: Stack, column_scales: RealArray | None, /) -> Product: ...
 def find_levels(symbols: ComplexArray, levels: int, /) -> tuple[LevelArray, int]:
     """Return (T, 2N) levels, and the flat position of the first bad symbol or else T N."""
 
@@ -28,6 +44,11 @@ def soft_bits(
 
 def normalise(vectors: ComplexArray, /) -> tuple[ComplexArray, FloatArray]:
     """Return the vectors at unit power, and their norms."""
+
+def random_words(
+    state: Sequence[int], first: int, draws: int, skip: int, length: int, /
+) -> WordArray:
+    """Return a row of PCG64DXSM's words for each draw."""
 
 def gaussian(words: WordArray, variance: float, /) -> ComplexArray:
     """Turn each random word into one CN(0, variance) value."""
@@ -44,25 +65,52 @@ def count_vector_errors(sent: LabelArray, decided: LabelArray, /) -> CountArray:
     """The same for each decided vector, of which there may be several for each sent one."""
 
 class Search:
-    def precode(self, levels: LevelArray, /) -> tuple[ComplexArray, CountArray, int]:
-        """Return x, the nodes visited for each vector, and the hits of the node limit."""
+    def precode(self, levels: LevelArray, /) -> tuple[ComplexArray, CountArray, CountArray]:
+        """Return x, the nodes visited for each vector, and each channel's hits of the limit."""
 
 def cop_search(
-    w: Matrix, levels: int, tau: float, nodes: int, groups: Sequence[int], weights: Sequence[int], /
+    w: Stack,
+    levels: int,
+    tau: float,
+    nodes: int,
+    groups: Sequence[int],
+    weights: Sequence[int],
+    gram: Stack | None,
+    /,
 ) -> Search: ...
-def complex_cop_search(w: Matrix, levels: int, tau: float, nodes: int, /) -> Search: ...
-def vector_search(w: Matrix, levels: int, tau: float, nodes: int, /) -> Search: ...
+def complex_cop_search(w: Stack, levels: int, tau: float, nodes: int, /) -> Search: ...
+def vector_search(w: Stack, levels: int, tau: float, nodes: int, /) -> Search: ...
 def sparse_search(
-    w: Matrix, levels: int, tau: float, nodes: int, gram: Matrix, degree: int, /
+    w: Stack, levels: int, tau: float, nodes: int, gram: Stack, degree: int, /
 ) -> Search: ...
-def vblast_order(gram: Matrix, /) -> list[int]: ...
-def reduce_basis(r: Matrix, /) -> tuple[Matrix, Matrix]:
-    """Return T and its inverse, such that R T is LLL-reduced."""
+def kbest_search(w: Stack, levels: int, tau: float, paths: int, /) -> Search: ...
+def reduce_basis(w: Stack, /) -> tuple[Stack, Stack]:
+    """Return the LLL-reduced W T, and the inverse of T."""
 
-class Encoder:
-    def encode(self, targets: ComplexArray, /) -> ComplexArray: ...
+def invert(
+    h: AnyArray, noise: float | None, floor: float, tail: bool, /
+) -> tuple[RealArray, Stack]:
+    """Return the (3, N, C) survey and W. With a `noise`, each H is widened first."""
 
-def rounding_encoder(feedback: ComplexArray, tau: float, /) -> Encoder: ...
-def kbest_encoder(
-    feedback: ComplexArray, tau: float, weights: Sequence[float], paths: int, /
-) -> Encoder: ...
+def invert_square(h: AnyArray, /) -> tuple[RealArray, Stack]: ...
+def vblast_form_of_channels(
+    h: AnyArray, noise: float | None, floor: float, /
+) -> tuple[RealArray, LabelArray, ComplexArray, ComplexArray]:
+    """Return the survey, and what vblast_form() would make of W."""
+
+def vblast_form(w: Stack, antennas: int, /) -> tuple[LabelArray, ComplexArray, ComplexArray]:
+    """Return THP's order, feedback and output matrices."""
+
+_Bias = tuple[ComplexArray, BoolArray]
+"""H, and the (N, C) flags of the users who count."""
+
+def round_in_turn(
+    order: LabelArray,
+    feedback: ComplexArray,
+    output: ComplexArray,
+    bias: _Bias | None,
+    tau: float,
+    symbols: ComplexArray,
+    /,
+) -> ComplexArray: ...
+def unbias(bias: _Bias, loadings: RealArray, wide: ComplexArray, /) -> ComplexArray: ...

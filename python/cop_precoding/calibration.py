@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finds the gain for fixed power scaling."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 from . import limits
 from .channels.randomness import DrawGenerator, Purpose
 from .precoders.base import Precoder
-from .precoders.inverse import SingularChannelError, checked_channel
+from .precoders.inverse import checked_channels
+from .precoders.prepared import PreparedPrecoder
 
 VECTORS_PER_CHANNEL = 64
 
@@ -25,15 +27,21 @@ def calibrate_gain(
     with the number of channels.
     """
     random = DrawGenerator(limits.check_seed(seed), Purpose.LABELS)
-    powers = []
-    for matrix in map(checked_channel, channels):
-        try:
-            prepared = precoder.prepare(matrix, snr_db)
-        except SingularChannelError:
-            continue
-        labels = random.labels(VECTORS_PER_CHANNEL, len(matrix), precoder.qam.order)
-        samples = prepared.precode(precoder.qam.map(labels)).astype(np.complex128)
-        powers.append(np.linalg.norm(samples) ** 2 / VECTORS_PER_CHANNEL)
+    powers: list[float] = []
+    rows = range(0)
+    for shape, alike in itertools.groupby(map(np.asarray, channels), np.shape):
+        if len(shape) != 2:
+            raise ValueError(f"H has shape {shape}: each channel must be users x antennas")
+        precoder.check_size(*shape)
+        while some := list(itertools.islice(alike, limits.stack_size(*shape))):
+            prepared = PreparedPrecoder(precoder, checked_channels(some), snr_db)
+            usable = np.delete(np.arange(len(some)), prepared.singular)
+            rows = range(rows.stop, rows.stop + len(usable) * VECTORS_PER_CHANNEL)
+            labels = np.zeros((len(some), VECTORS_PER_CHANNEL, shape[0]), np.int32)
+            drawn = random.labels(range(1), rows, shape[0], precoder.qam.order)
+            labels[usable] = drawn.reshape(-1, *labels.shape[1:])
+            samples = prepared.precode(precoder.qam.map(labels))[usable].view(np.float32)
+            powers.extend(np.square(samples, dtype=np.float64).sum(axis=2).mean(axis=1))
     if not powers:
         raise ValueError("calibration needs at least one channel that is not singular")
     return math.sqrt(np.mean(powers))

@@ -63,6 +63,11 @@ def check_size(users: object, antennas: object) -> tuple[int, int]:
     return n, m
 
 
+def stack_size(users: int, antennas: int) -> int:
+    """How many channels to take at once: enough to spread the overhead, few enough for cache."""
+    return max(1, min(1024, 2**16 // (users * antennas)))
+
+
 def check_coherence(coherence: object) -> int:
     return whole_number("coherence", coherence, 1, MAX_COHERENCE)
 

@@ -53,7 +53,7 @@ class Qam:
         """Turn integer labels of any shape into symbols."""
         return self.points.take(checked_labels(self, labels))
 
-    def demap(self, samples: ArrayLike, tau: float | None = None) -> LabelArray:
+    def demap(self, samples: ArrayLike, tau: float | str | None = None) -> LabelArray:
         """Decide the nearest label for samples of any shape, after a fold if `tau` is given."""
         array = limits.numbers("samples", samples).astype(np.complex64, copy=False)
         period = 0.0 if tau is None else checked_tau(self, tau)
@@ -63,7 +63,7 @@ class Qam:
         return labels.reshape(array.shape)
 
     def llrs(
-        self, samples: ArrayLike, noise_variance: ArrayLike, tau: float | None = None
+        self, samples: ArrayLike, noise_variance: ArrayLike, tau: float | str | None = None
     ) -> FloatArray:
         """Return ln P(1) / P(0) for each bit of each label, on a new last axis, highest bit first.
 
@@ -92,10 +92,14 @@ def checked_labels(qam: Qam, labels: ArrayLike) -> LabelArray:
     return array.astype(np.int32, copy=False)
 
 
-def checked_tau(qam: Qam, tau: float | None) -> float:
-    """Return the period of the fold: `tau`, or the constellation's default for None."""
+def checked_tau(qam: Qam, tau: float | str | None) -> float:
+    """Return the period of the fold: `tau`, the default for None, or 2 K h for "tight"."""
     if tau is None:
         return qam.default_tau
+    if isinstance(tau, str):
+        if tau != "tight":
+            raise ValueError(f"tau={tau!r} is not allowed: choose a number, or tight")
+        return 2 * qam.levels * qam.half_spacing
     tau = limits.real_number("tau", tau, 0, MAX_TAU)
     width = 2 * (qam.levels - 1) * qam.half_spacing
     if tau <= width * (1 + 1e-6):
@@ -107,16 +111,17 @@ def checked_tau(qam: Qam, tau: float | None) -> float:
 
 
 def find_levels(qam: Qam, symbols: ComplexArray) -> LevelArray:
-    """Return the (T, 2N) levels of (T, N) symbols, which must be points of `qam`."""
-    levels, good = _kernel.find_levels(symbols, qam.levels)
+    """Return the (..., 2N) levels of (..., N) symbols, which must be points of `qam`."""
+    users = symbols.shape[-1]
+    levels, good = _kernel.find_levels(symbols.reshape(-1, users), qam.levels)
     if good < symbols.size:
         raise ValueError(
-            f"symbol {symbols.flat[good]:.6g} of user {good % symbols.shape[1]} is not a point of "
+            f"symbol {symbols.flat[good]:.6g} of user {good % users} is not a point of "
             f"{qam.order}QAM with unit mean energy{_other_scale(qam, symbols)}. Map labels with "
             "Qam or qam_mapper, at this order: GNU Radio's own constellations differ from it in "
             "their labels, and most in their scale too"
         )
-    return levels
+    return levels.reshape(*symbols.shape[:-1], 2 * users)
 
 
 def _other_scale(qam: Qam, symbols: ComplexArray) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio.cop_precoding.channels.ageing import aged_pairs
 from gnuradio.cop_precoding.channels.fading import Fading
+from gnuradio.cop_precoding.channels.randomness import DrawGenerator, Purpose
 from scipy import special, stats
 
 from app_runner import ROOT
@@ -16,7 +17,8 @@ SIGNAL_MODEL = (ROOT / "docs/signal-model.md").read_text()
 
 
 def sample(draws, count):
-    return np.array(list(itertools.islice(draws, count))).swapaxes(0, 1)
+    pairs = (pair for stacks in draws for pair in zip(*stacks, strict=True))
+    return np.array(list(itertools.islice(pairs, count))).swapaxes(0, 1)
 
 
 def correlation(first, second):
@@ -86,6 +88,14 @@ def test_old_noisy_csi_has_the_same_error_in_a_stream_and_in_a_sweep(form):
     channels, csi = sample(getattr(model, form)(20, 20, seed=1), 300)
     expected = 2 - 2 * special.j0(2 * np.pi * 0.06) + 0.05
     assert np.mean(np.abs(channels - csi) ** 2) == pytest.approx(expected, rel=0.04)
+
+
+def test_a_draws_words_are_those_of_numpys_generator_after_its_jump():
+    words = DrawGenerator(5, Purpose.LABELS).labels(range(10**9, 10**9 + 2), range(3, 5), 4, 2**16)
+    for draw, own in enumerate(words.reshape(2, -1), 10**9):
+        bits = np.random.PCG64DXSM(np.random.SeedSequence(5, spawn_key=(2,)))
+        bits.advance(draw * 0x9E3779B97F4A7C15F39CC0605CEDC835 % 2**128)
+        np.testing.assert_array_equal(own, bits.random_raw(5)[3:].view(np.uint16))
 
 
 def test_a_draw_is_the_same_wherever_the_sequence_starts():

@@ -51,7 +51,9 @@ def test_memory_layout_does_not_change_the_result(rng, name):
     ("channel", "message"),
     [
         (np.ones(3), "shape"),
-        (np.ones((2, 2, 2)), "shape"),
+        (np.ones((2, 2, 2, 2)), "shape"),
+        ([np.eye(2), [[1, 0], [0, np.nan]]], "user 1, antenna 1 of channel 1"),
+        (np.eye(16, 140) * ([1] * 139 + [np.nan]), "user 0, antenna 139"),
         (np.ones((0, 0)), "users=0"),
         (np.ones((3, 2)), "3 users need at least 3 antennas"),
         ([[1, np.nan], [0, 1]], "user 0, antenna 1"),
@@ -89,6 +91,8 @@ def test_bad_symbols_are_named(name):
         lambda: QAM.llrs([0], -1),
         lambda: QAM.llrs([0, 0], [1, 1, 1]),
         lambda: cop.make_precoder("zf", 16),
+        lambda: cop.make_precoder("zf", QAM, threads=0),
+        lambda: cop.make_precoder("zf", QAM).prepare([np.eye(2)] * 3).precode(QAM.map([[0, 1]])),
         lambda: cop.calibrate_gain(cop.make_precoder("zf", QAM), []),
     ],
 )
@@ -105,32 +109,45 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
         np.ones((3, 3), np.int32),
         np.ones(3, np.float32),
     )
-    levels = np.ones((3, 6), np.uint8)
+    stack, singles, levels = w[None], single[None], np.ones((1, 3, 6), np.uint8)
+    gram, flags = stack.conj().swapaxes(1, 2) @ stack, np.ones((3, 1), bool)
 
     def search(make):
         return lambda levels, *rest: make(*rest).precode(levels)
 
-    def encoder(make):
-        return lambda targets, *rest: make(*rest).encode(targets)
+    def thp(order, feedback, output, h, counted, tau, symbols):
+        return _kernel.round_in_turn(order, feedback, output, (h, counted), tau, symbols)
 
     calls = [
-        (lambda matrix, vectors: _kernel.product(matrix).apply(vectors), single, single),
+        (lambda matrix, vectors: _kernel.product(matrix).apply(vectors), singles, singles),
+        (lambda x, *rest: _kernel.scaled_product(*rest).apply(x), singles, stack, np.ones((1, 3))),
         (_kernel.find_levels, single, 4),
         (_kernel.demodulate, single, floats, 4, 2.5),
         (_kernel.soft_bits, single[0], floats, 4, 2.5),
         (_kernel.normalise, single),
+        (_kernel.random_words, [1, 2, 3, 5], 7, 2, 1, 3),
         (_kernel.gaussian, np.ones((3, 3), np.uint64), 1.0),
         (_kernel.add_noise, single, single, floats),
         (_kernel.count_user_errors, labels, labels),
         (_kernel.count_vector_errors, labels, labels),
-        (_kernel.vblast_order, w.conj().T @ w),
-        (_kernel.reduce_basis, np.triu(w)),
-        (search(_kernel.cop_search), levels, w, 4, 2.5, 100, [0, 1, 2, 3], [1, 1, 1, 1]),
-        (search(_kernel.vector_search), levels, w, 4, 2.5, 100),
-        (search(_kernel.complex_cop_search), levels, w, 4, 2.5, 100),
-        (search(_kernel.sparse_search), levels, w, 4, 2.5, 100, w.conj().T @ w, 3),
-        (encoder(_kernel.rounding_encoder), single, single, 2.5),
-        (encoder(_kernel.kbest_encoder), single, single, 2.5, [1, 1, 1], 5),
+        (_kernel.invert, stack, 0.1, 1e-6, True),
+        (_kernel.invert_square, singles),
+        (_kernel.vblast_form_of_channels, singles, 0.1, 1e-6),
+        (_kernel.vblast_form, stack, 3),
+        (_kernel.reduce_basis, stack),
+        (thp, *_kernel.vblast_form(stack, 3), singles, flags, 2.5, singles),
+        (
+            lambda h, c, *rest: _kernel.unbias((h, c), *rest),
+            singles,
+            flags,
+            np.ones(1),
+            np.tile(singles, 2),
+        ),
+        (search(_kernel.cop_search), levels, stack, 4, 2.5, 100, [0, 1, 2, 3], [1] * 4, gram),
+        (search(_kernel.vector_search), levels, stack, 4, 2.5, 100),
+        (search(_kernel.complex_cop_search), levels, stack, 4, 2.5, 100),
+        (search(_kernel.sparse_search), levels, stack, 4, 2.5, 100, gram, 3),
+        (search(_kernel.kbest_search), levels, stack, 4, 2.5, 5),
     ]
     for call, *arguments in calls:
         assert call(*arguments) is not None

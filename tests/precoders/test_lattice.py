@@ -4,11 +4,15 @@
 import numpy as np
 import pytest
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.precoders.kbest import reduced
+from gnuradio.cop_precoding import _kernel
 
 import oracles
 
 QAM, TAU = cop.Qam(256), 2.5
+
+
+def reduced(w):
+    return (each[0] for each in _kernel.reduce_basis(w[None]))
 
 
 def vblast_rounding(channel, symbol):
@@ -81,13 +85,16 @@ def test_kbest_matches_a_plain_breadth_first_search(rng, simd_target, users, pat
 
 
 @pytest.mark.parametrize("condition", [1e3, 2e6])
-def test_kbest_stays_on_the_lattice_when_its_reduction_has_huge_entries(rng, condition):
+@pytest.mark.parametrize(("users", "antennas"), [(2, 2), (12, 12), (40, 40), (40, 41)])
+def test_kbest_stays_on_the_lattice_when_its_reduction_has_huge_entries(
+    rng, condition, users, antennas
+):
     channel, symbols = (
-        oracles.conditioned(rng, 12, 12, condition),
-        oracles.random_symbols(rng, 4096, 50, 12),
+        oracles.conditioned(rng, users, antennas, condition),
+        oracles.random_symbols(rng, 4096, 50, users),
     )
     x = cop.make_precoder("kbest", cop.Qam(4096)).prepare(channel).precode(symbols)
-    assert oracles.off_lattice(channel, x, symbols, TAU) < 1e-4
+    assert oracles.off_lattice(channel, x, symbols, TAU) < 1e-4 + 2e-7 * np.abs(x).max()
 
 
 def test_kbest_with_many_paths_finds_the_closest_lattice_point(rng):

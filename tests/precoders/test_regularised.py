@@ -23,19 +23,74 @@ def test_rzf_is_the_regularised_inverse_with_unit_gain_for_each_user(rng):
     np.testing.assert_allclose(x, symbols @ (w / np.diag(channel @ w)).T, atol=1e-5)
 
 
-def test_mmse_vp_minimises_the_mmse_metric_and_removes_its_bias(rng):
+@pytest.mark.parametrize("reg", ["mmse", "wiener"])
+def test_vp_minimises_the_mmse_metric_and_only_mmse_removes_the_bias(rng, reg):
     channel, symbols = oracles.conditioned(rng, 3, 3, 8), oracles.random_symbols(rng, 64, 30, 3)
     inverse = loaded_inverse(channel, 20)
-    x = cop.make_precoder("vp:reg=mmse", QAM).prepare(channel, snr_db=20).precode(symbols)
+    x = cop.make_precoder(f"vp:reg={reg}", QAM).prepare(channel, snr_db=20).precode(symbols)
     for symbol, sent in zip(symbols, x, strict=True):
         candidates = symbol + 2.5 * oracles.ternary(6).view(complex)
         best = candidates[
             np.einsum("ci,ij,cj->c", candidates.conj(), inverse, candidates).real.argmin()
         ]
         biased = channel.conj().T @ inverse @ best
-        np.testing.assert_allclose(
-            sent, biased * np.vdot(best, best) / np.vdot(best, channel @ biased), atol=1e-4
+        scale = np.vdot(best, best) / np.vdot(best, channel @ biased) if reg == "mmse" else 1
+        np.testing.assert_allclose(sent, scale * biased, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "users"),
+    [*((name, 5) for name in PERTURBING), ("cop", 35), ("thp", 35), ("kbest", 35)],
+)
+def test_a_regularised_precoder_is_the_plain_one_on_the_widened_channel(
+    rng, simd_target, name, users
+):
+    channel, symbols = (
+        oracles.gaussian(rng, users, users + 1),
+        oracles.random_symbols(rng, 64, 19, users),
+    )
+    wide = np.hstack([channel, np.sqrt(users * 10**-1.5) * np.eye(users)])
+    both = cop.make_precoder(name, QAM).prepare(wide).precode(symbols)
+    x, u = both[:, : users + 1], both @ wide.T
+    scale = oracles.power(u) / np.einsum("tn,tn->t", u.conj(), x @ channel.T).real
+    for reg, expected in (("wiener", x), ("mmse", scale[:, None] * x)):
+        prepared = cop.make_precoder(f"{name}:reg={reg}", QAM).prepare(channel, 15)
+        np.testing.assert_allclose(prepared.precode(symbols), expected, atol=1e-4)
+
+
+def test_rzf_keeps_unit_gain_where_the_noise_drowns_the_channel(rng):
+    channel = 1e-9 * oracles.gaussian(rng, 1, 3)
+    x = cop.make_precoder("rzf", QAM).prepare(channel, 0).precode(QAM.map([[5]]))
+    np.testing.assert_allclose(x @ channel.T, QAM.map([[5]]), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("spec", "snr_db"),
+    [
+        ("cop:reg=wiener", 12.3),
+        ("thp:reg=wiener", 9.3),
+        ("kbest:reg=wiener", 8.5),
+        ("kbest:reg=mmse", 9.2),
+    ],
+)
+def test_two_bits_of_16qam_need_the_snr_of_an_independent_implementation(rng, spec, snr_db):
+    qam, channels = cop.Qam(16), oracles.gaussian(rng, 600, 8, 8)
+    labels, noise = rng.integers(16, size=(600, 8, 8)), oracles.gaussian(rng, 600, 8, 8)
+    precoder, rates = cop.make_precoder(spec, qam), []
+    for db in (snr_db - 0.4, snr_db + 0.4):
+        x = precoder.prepare(channels, db).precode(qam.map(labels))
+        y = x @ channels.swapaxes(1, 2) + noise * np.sqrt(
+            oracles.power(x).mean() * 10 ** (-db / 10)
         )
+        clean = x @ channels.swapaxes(1, 2) - qam.map(labels)
+        variance = np.mean(
+            np.abs(y - qam.map(labels) - precoder.tau * np.round(clean / precoder.tau)) ** 2
+        )
+        signs = 2 * (labels[..., None] >> np.arange(4)[::-1] & 1) - 1
+        rates.append(
+            4 - 4 * np.logaddexp(0, -signs * qam.llrs(y, variance, precoder.tau)).mean() / np.log(2)
+        )
+    assert rates[0] < 2 < rates[1]
 
 
 @pytest.mark.parametrize("name", PERTURBING)

@@ -32,7 +32,7 @@ names = st.text("abcxyz", min_size=1, max_size=4)
         ("zf:tau=3", "takes none"),
         ("dkvp:k=5", "from 1 to 4"),
         ("kbest:k=1e9", "from 1 to 4096"),
-        ("thp:reg=yes", "none, mmse"),
+        ("thp:reg=yes", "none, mmse, wiener"),
         ("mmse", "choose from zf"),
         (None, "text"),
     ],
@@ -46,6 +46,14 @@ def test_tau_defaults_to_the_papers_unless_that_is_too_small():
     taus = [cop.make_precoder("cop", cop.Qam(order)).tau for order in (4, 16, 64)]
     assert taus == pytest.approx([4 / 2**0.5, 8 / 10**0.5, 2.5])
     assert cop.make_precoder("zf", QAM).tau is None
+
+
+def test_a_tight_tau_continues_the_grid_of_the_points():
+    tau, levels = cop.make_precoder("thp:tau=tight", QAM).tau, np.unique(QAM.points.real)
+    np.testing.assert_allclose(
+        np.diff([*levels, levels[0] + tau]), levels[1] - levels[0], rtol=1e-5
+    )
+    assert QAM.demap(QAM.points + 9 * tau, "tight").tolist() == list(range(256))
 
 
 @given(names, st.dictionaries(names, st.integers(-(10**9), 10**9) | st.floats(-1e9, 1e9) | names))

@@ -14,8 +14,8 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
+from gnuradio.cop_precoding import _kernel
 from gnuradio.cop_precoding.channels.randomness import DrawGenerator, Purpose
-from gnuradio.cop_precoding.precoders.cop import Cop
 from gnuradio.cop_precoding.sweep import progress, storage
 from gnuradio.cop_precoding.sweep.backends import Backend
 from gnuradio.cop_precoding.sweep.engine import run_sweep
@@ -32,7 +32,7 @@ from gnuradio.cop_precoding.sweep.workers import WorkerPool
 from app_runner import APP, ROOT, app, curves, start, write_greedy
 from flowgraphs import link, run, wait_until
 
-SWEEP = "--precoder zf cop --snr 34 44 --precision 0.05 --max-channels 9000 --seed 4"
+SWEEP = "--precoder zf cop --snr 34 44 --precision 0.02 --max-channels 40000 --seed 4"
 
 
 @pytest.fixture(scope="module")
@@ -59,13 +59,10 @@ def test_a_unit_counts_what_a_hand_built_flowgraph_counts():
     settings = Settings(3, 4, 64, ("zf", "cop", "thp:reg=mmse"), (15.0, 22.0), coherence=9, seed=8)
     keys = [(precoder, snr) for precoder in range(3) for snr in range(2)]
     counts = run_unit(Unit(settings, settings.make_precoders(), range(20), keys)).counts
-    random, labels = DrawGenerator(8, Purpose.LABELS), []
-    for draw in range(20):
-        random.seek(draw)
-        labels.append(random.labels(9, 3, 64))
+    labels = DrawGenerator(8, Purpose.LABELS).labels(range(20), range(9), 3, 64)
     for precoder, snr in keys:
         parts = link(
-            np.concatenate(labels),
+            labels,
             4,
             64,
             settings.precoders[precoder],
@@ -78,17 +75,26 @@ def test_a_unit_counts_what_a_hand_built_flowgraph_counts():
         assert parts.errors.counts()["bit_errors"] == counts[precoder, snr].bit_errors.sum()
 
 
-def test_a_precoder_runs_once_for_all_snr_points(monkeypatch):
-    calls, build = [], Cop._build
-    monkeypatch.setattr(Cop, "_build", lambda *arguments: calls.append(1) or build(*arguments))
-    settings = Settings(2, 2, 16, ("cop",), (0.0, 5.0, 9.0))
-    run_unit(Unit(settings, settings.make_precoders(), range(7), [(0, 0), (0, 1), (0, 2)]))
-    assert len(calls) == 7
+def test_each_h_is_inverted_once_and_a_precoder_runs_once_for_all_snr_points(monkeypatch):
+    def counting(function, sizes):
+        return lambda stack, *rest: sizes.append(len(stack)) or function(stack, *rest)
+
+    inverted, searched = [], []
+    monkeypatch.setattr(_kernel, "invert_square", counting(_kernel.invert_square, inverted))
+    monkeypatch.setattr(_kernel, "cop_search", counting(_kernel.cop_search, searched))
+    specs = ("cop", "zf", "thp", "kbest:k=2", "dkvp:k=1", "thp:tau=3")
+    settings = Settings(33, 33, 16, specs, (15.0, 25.0), coherence=3)
+    keys = [(precoder, snr) for precoder in range(6) for snr in range(2)]
+    together = run_unit(Unit(settings, settings.make_precoders(), range(7), keys)).counts
+    assert (sum(inverted), sum(searched)) == (7, 7)
+    for key in keys[::2]:
+        alone = run_unit(Unit(settings, settings.make_precoders(), range(7), [key])).counts
+        np.testing.assert_array_equal(alone[key], together[key])
 
 
 def test_a_point_does_not_depend_on_the_workers_or_on_the_other_points(tmp_path, unbroken):
     app(
-        "--precoder cop --snr 34 --precision 0.05 --max-channels 9000 --seed 4 --workers 1 "
+        "--precoder cop --snr 34 --precision 0.02 --max-channels 40000 --seed 4 --workers 1 "
         "--output",
         tmp_path / "out.json",
     )

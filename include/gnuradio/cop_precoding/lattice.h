@@ -1,50 +1,56 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/cop_precoding/types.h>
-
-#include <memory>
-#include <vector>
+#include <gnuradio/cop_precoding/search.h>
 
 // Perturbation over all Gaussian integers, as a search for a close lattice point.
 //
 // Take a basis B = W T of the lattice, with T unimodular, and factor it as B = Q D L^-1: Q has
-// orthonormal columns, D is diagonal, and L is upper triangular with a unit diagonal. Any
-// x = Q D v with L v = T^-1 s (mod tau) satisfies H x = s (mod tau), and has the power
-// sum |d_k v_k|^2. Going from the last k to the first, v_k is fixed up to a multiple of tau:
+// orthonormal columns, D is diagonal, and L is triangular with a unit diagonal. Any x = Q D v with
+// L v = T^-1 s (mod tau) satisfies H x = s (mod tau), and has the power sum |d_k v_k|^2. Taken in
+// the order of the triangle, each v_k is fixed up to a multiple of tau:
 //
-//     v_k = t_k - sum over j > k of L_kj v_j  (mod tau),   t = T^-1 s.
+//     v_k = t_k - sum over the earlier j of L_kj v_j  (mod tau),   t = T^-1 s.
 //
 // The v_k stay small even when the perturbation is large, so single precision is enough.
 namespace gr::cop_precoding
 {
 
-/// The V-BLAST order of a basis, from its Gram matrix: each column is the shortest of those left,
-/// once the earlier ones are projected out.
-std::vector<int> vblast_order(MatrixView<cdouble> gram);
-
-/// LLL-reduces a complex basis given by its triangular factor R, with delta = 0.99. Writes T and
-/// its inverse, column by column.
-void reduce_basis(MatrixView<cdouble> r, cdouble* transform, cdouble* inverse);
-
-/// Chooses v for each t.
-class Encoder
+/// The entries below the diagonal of a triangle.
+constexpr size_t feedback_size(size_t users)
 {
-public:
-    explicit Encoder(size_t size) : size(size) {}
-    virtual ~Encoder() = default;
+    return users * (users - 1) / 2;
+}
 
-    virtual void encode(const cfloat* targets, size_t count, cfloat* out) const = 0;
-
-    const size_t size;
+/// That form for each channel of a stack, where T only puts the users in the order of encoding.
+template <typename Index, typename Value>
+struct FeedbackForm {
+    Index* order;
+    Value* feedback; ///< L below its diagonal, row by row
+    Value* output;   ///< Q D, row by row
 };
 
-/// Takes the smallest v_k at each step: Tomlinson-Harashima precoding.
-std::unique_ptr<Encoder> make_rounding_encoder(MatrixView<cfloat> feedback, float tau);
+/// Writes the form in V-BLAST order: the user encoded last has the shortest column of W, and so on
+/// once the later ones are projected out. Of Q D it writes the first `antennas` rows.
+void vblast_form(StackView<cdouble> w, size_t antennas, FeedbackForm<int32_t, cfloat> form);
 
-/// Extends each path by its four nearest v_k, and keeps the `paths` of least power.
-/// `weights` holds the |d_k|^2, at any common scale.
-std::unique_ptr<Encoder> make_kbest_encoder(MatrixView<cfloat> feedback, float tau,
-                                            const std::vector<float>& weights, size_t paths);
+/// Regularised precoding is biased. This asks that each x be scaled so that H x - u is orthogonal
+/// to u = s + tau b, over the counted users.
+struct Unbiasing {
+    size_t channels, users, antennas;
+    const cfloat* h;     ///< null to leave the bias in
+    const bool* counted; ///< users x channels
+};
+
+/// Tomlinson-Harashima precoding: takes the smallest v_k at each step.
+void round_in_turn(FeedbackForm<const int32_t, const cfloat> form, Unbiasing unbiasing, float tau,
+                   const cfloat* symbols, size_t count, cfloat* out);
+
+/// LLL-reduces W over the Gaussian integers, with delta = 0.99. Writes W T and T^-1, row by row.
+void reduce_basis(MatrixView<cdouble> w, cdouble* basis, cdouble* inverse);
+
+/// On that basis, extends each path by its four nearest v_k, and keeps the `paths` of least power.
+std::unique_ptr<Search> make_kbest_search(StackView<cdouble> w, SearchSettings settings,
+                                          size_t paths);
 
 } // namespace gr::cop_precoding

@@ -11,6 +11,17 @@ namespace gr::cop_precoding
 /// A vector of zeros stays as it is.
 void normalise(cfloat* vectors, size_t count, size_t length, float* norms);
 
+/// The state of NumPy's PCG64DXSM generator, each number as its high and its low word.
+struct RandomState {
+    uint64_t state[2], increment[2];
+};
+
+/// Writes `length` words for each of `count` draws from `first` on, after `skip` words of each.
+/// A draw's words are those of the generator once it has jumped ahead by the draw's number times
+/// 2^128 over the golden ratio, which spreads the draws evenly over its period.
+void random_words(RandomState start, uint64_t first, size_t count, uint64_t skip, size_t length,
+                  uint64_t* out);
+
 /// Turns each random word into one CN(0, variance) value, by the Box-Muller method. The magnitude
 /// takes 40 bits, so its tail is right down to a probability of 1e-12.
 void gaussian(const uint64_t* words, size_t count, float variance, cfloat* out);

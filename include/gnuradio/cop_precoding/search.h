@@ -19,22 +19,29 @@ struct SearchSettings {
 class Search
 {
 public:
-    /// W has a row for each antenna and a column for each user.
+    /// W has a row for each antenna and a column for each user. It must outlive the search.
+    Search(StackView<cdouble> w, SearchSettings settings)
+        : channels(w.count), users(w.first.cols), antennas(w.first.rows), settings(settings)
+    {
+    }
     Search(MatrixView<cdouble> w, SearchSettings settings)
-        : users(w.cols), antennas(w.rows), settings(settings)
+        : Search(StackView<cdouble>{w, 1, 0}, settings)
     {
     }
     virtual ~Search() = default;
 
-    /// Reads `count` vectors of 2N levels, as find_levels() gives them. Writes `count` vectors x,
-    /// and the cost of each.
+    /// For each channel, reads `count` vectors of 2N levels as find_levels() gives them, and writes
+    /// `count` vectors x. A search that counts nodes writes the cost of each.
     virtual void precode(const uint8_t* levels, size_t count, cfloat* out,
                          SearchCost* costs) const = 0;
 
+    const size_t channels;
     const size_t users;
     const size_t antennas;
     const SearchSettings settings;
 };
+
+constexpr size_t max_small_cop_users = 24;
 
 /// The group and the integer weight of each amplitude level.
 struct LevelTable {
@@ -46,18 +53,19 @@ struct LevelTable {
 ///
 /// Stack s as 2N reals. The table turns their levels into a 2N x J matrix S with one weight a row,
 /// and b = S rho with rho in {-1, 0, 1}^J. So the search is a closest-point problem in the J
-/// columns of W S, whatever the size of W.
-std::unique_ptr<Search> make_cop_search(MatrixView<cdouble> w, SearchSettings settings,
-                                        const LevelTable& table);
+/// columns of W S, whatever the size of W. `gram` is W^H W at any scale, or null. It speeds up a
+/// tall W of up to max_small_cop_users.
+std::unique_ptr<Search> make_cop_search(StackView<cdouble> w, SearchSettings settings,
+                                        const LevelTable& table, const StackView<cdouble>* gram);
 
 /// COP in complex form, equations (7) and (8): two unknowns for each constellation point in use.
-std::unique_ptr<Search> make_complex_cop_search(MatrixView<cdouble> w, SearchSettings settings);
+std::unique_ptr<Search> make_complex_cop_search(StackView<cdouble> w, SearchSettings settings);
 
 /// Full vector perturbation, equation (5): each of the 2N real parts of b is -1, 0 or 1.
-std::unique_ptr<Search> make_vector_search(MatrixView<cdouble> w, SearchSettings settings);
+std::unique_ptr<Search> make_vector_search(StackView<cdouble> w, SearchSettings settings);
 
 /// The same alphabet on at most `degree` users, from 1 to 4. `gram` is W^H W.
-std::unique_ptr<Search> make_sparse_search(MatrixView<cdouble> w, SearchSettings settings,
-                                           MatrixView<cdouble> gram, size_t degree);
+std::unique_ptr<Search> make_sparse_search(StackView<cdouble> w, SearchSettings settings,
+                                           StackView<cdouble> gram, size_t degree);
 
 } // namespace gr::cop_precoding

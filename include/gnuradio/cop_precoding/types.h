@@ -5,9 +5,10 @@
 #include <cstddef>
 #include <cstdint>
 
-// The kernels know nothing of Python or GNU Radio. A kernel is built for one channel matrix and
-// is immutable afterwards, so threads may share it. Its result for a vector never depends on the
-// other vectors of the batch. Batches are dense, one vector after another.
+// The kernels know nothing of Python or GNU Radio. A kernel is built for a stack of channel
+// matrices and is immutable afterwards, so threads may share it. Its result for a vector never
+// depends on the other vectors or channels. A batch is dense: as many vectors for each channel, one
+// after another.
 namespace gr::cop_precoding
 {
 
@@ -26,6 +27,21 @@ struct MatrixView {
     const T& operator()(size_t row, size_t col) const
     {
         return data[ptrdiff_t(row) * row_stride + ptrdiff_t(col) * col_stride];
+    }
+};
+
+/// Borrowed matrices of one shape.
+template <typename T>
+struct StackView {
+    MatrixView<T> first;
+    size_t count;
+    ptrdiff_t stride;
+
+    MatrixView<T> operator[](size_t index) const
+    {
+        MatrixView<T> matrix = first;
+        matrix.data += ptrdiff_t(index) * stride;
+        return matrix;
     }
 };
 

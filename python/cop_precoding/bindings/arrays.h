@@ -44,16 +44,40 @@ inline size_t batch_size(const py::array& batch, size_t length)
     return count;
 }
 
-template <typename T>
-MatrixView<T> view_of(Strided<T>& matrix)
+/// The number of vectors for each channel, in a batch of channels x vectors x length.
+inline size_t batch_size(const py::array& batch, size_t channels, size_t length)
 {
-    constexpr py::ssize_t largest = 8192, item = sizeof(T);
-    require(matrix.ndim() == 2 && matrix.size() > 0, "a matrix must have rows and columns");
-    require(matrix.shape(0) <= largest && matrix.shape(1) <= largest, "the matrix is too large");
-    if (matrix.strides(0) % item || matrix.strides(1) % item)
-        matrix = matrix.attr("copy")();
-    return {matrix.data(), size_t(matrix.shape(0)), size_t(matrix.shape(1)),
-            matrix.strides(0) / item, matrix.strides(1) / item};
+    require(batch.ndim() == 3 && size_t(batch.shape(0)) == channels &&
+                size_t(batch.shape(2)) == length,
+            "the batch does not fit the stack");
+    return batch.shape(1);
+}
+
+inline void require_stack(const py::array& stack)
+{
+    constexpr py::ssize_t largest = 8192;
+    require(stack.ndim() == 3 && stack.shape(1) > 0 && stack.shape(2) > 0,
+            "a stack must have matrices with rows and columns");
+    require(stack.shape(1) <= largest && stack.shape(2) <= largest, "the matrices are too large");
+}
+
+template <typename T>
+StackView<T> view_of(Strided<T>& stack)
+{
+    constexpr py::ssize_t item = sizeof(T);
+    require_stack(stack);
+    if (stack.strides(0) % item || stack.strides(1) % item || stack.strides(2) % item)
+        stack = stack.attr("copy")();
+    return {{stack.data(), size_t(stack.shape(1)), size_t(stack.shape(2)), stack.strides(1) / item,
+             stack.strides(2) / item},
+            size_t(stack.shape(0)),
+            stack.strides(0) / item};
+}
+
+template <typename T>
+Dense<T> new_stack(size_t count, size_t rows, size_t cols)
+{
+    return Dense<T>({py::ssize_t(count), py::ssize_t(rows), py::ssize_t(cols)});
 }
 
 template <typename T>
@@ -70,7 +94,7 @@ auto without_gil(Work work)
     return work();
 }
 
-void bind_lattice(py::module_& module);
+void bind_factors(py::module_& module);
 void bind_link(py::module_& module);
 void bind_searches(py::module_& module);
 

@@ -5,6 +5,7 @@
 #include <gnuradio/cop_precoding/qam.h>
 
 #include <algorithm>
+#include <optional>
 
 namespace gr::cop_precoding
 {
@@ -13,8 +14,8 @@ namespace
 
 auto apply_product(const Product& product, const Dense<cfloat>& vectors)
 {
-    const size_t count = batch_size(vectors, product.cols());
-    auto out = new_batch<cfloat>(count, product.rows());
+    const size_t count = batch_size(vectors, product.channels, product.cols);
+    auto out = new_stack<cfloat>(product.channels, count, product.rows);
     without_gil([&] { product.apply(vectors.data(), count, out.mutable_data()); });
     return out;
 }
@@ -74,6 +75,18 @@ auto normalised(const Dense<cfloat>& vectors)
     return std::pair(out, norms);
 }
 
+auto words_of(std::array<uint64_t, 4> state, uint64_t first, size_t count, uint64_t skip,
+              size_t length)
+{
+    require(double(count) * double(length) < 1e9, "too many random words at once");
+    auto out = new_batch<uint64_t>(count, length);
+    without_gil([&] {
+        random_words({{state[0], state[1]}, {state[2], state[3]}}, first, count, skip, length,
+                     out.mutable_data());
+    });
+    return out;
+}
+
 auto gaussian_of(const Dense<uint64_t>& words, float variance)
 {
     const size_t count = batch_size(words), length = words.shape(1);
@@ -128,10 +141,18 @@ auto user_errors(const Dense<int32_t>& sent, const Dense<int32_t>& decided)
 void bind_link(py::module_& module)
 {
     py::class_<Product>(module, "Product").def("apply", apply_product);
-    module.def("product", [](Strided<cfloat> matrix) {
-        const auto view = view_of(matrix);
+    module.def("product", [](Strided<cfloat> matrices) {
+        const auto view = view_of(matrices);
         return without_gil([&] { return Product::make(view); });
     });
+    module.def("scaled_product", [](Strided<cdouble> matrices,
+                                    const std::optional<Dense<double>>& scales) {
+        const auto view = view_of(matrices);
+        require(!scales || batch_size(*scales, view.first.cols) == view.count,
+                "each column needs a scale");
+        return without_gil([&] { return Product::make(view, scales ? scales->data() : nullptr); });
+    });
+    module.def("random_words", words_of);
     module.def("find_levels", levels_of);
     module.def("demodulate", labels_of);
     module.def("soft_bits", llrs_of);

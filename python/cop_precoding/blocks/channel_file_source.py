@@ -33,4 +33,4 @@ class channel_file_source(CsiSource):
                 f"set to {users} and {antennas}"
             )
         print(file.describe(), file=sys.stderr)
-        super().__init__("channel_file_source", *size, lambda: zip(file.matrices(repeat=repeat)))
+        super().__init__("channel_file_source", *size, lambda: zip(file.stacks(repeat=repeat)))

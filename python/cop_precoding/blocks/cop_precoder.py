@@ -29,6 +29,7 @@ def cop_precoder(
     csi: str = "stream",
     gain: float | None = None,
     snr_db: float | None = None,
+    threads: int = 1,
 ) -> "PrecoderBlock":
     """Make the block that precodes `users` symbols an item onto `antennas` samples of power 1.
 
@@ -38,11 +39,12 @@ def cop_precoder(
     `precoder` is a specification as for make_precoder(). A streamed matrix lasts `coherence`
     vectors. With `scaling="block"`, each `coherence` vectors share one gain and have mean power 1.
     With `scaling="fixed"`, every vector is divided by `gain`. Regularised precoders need `snr_db`.
+    `threads` spreads the work over that many cores, with the same output.
     """
     shape = limits.check_size(users, antennas)
     coherence = limits.check_coherence(coherence)
     limits.check_scaling(scaling, gain, shape[1], coherence)
-    method = make_precoder(precoder, Qam(order))
+    method = make_precoder(precoder, Qam(order), threads)
     method.check_size(*shape)
     return assemble(Transmitter(method, gain, snr_db), shape, coherence, scaling, csi)
 
@@ -88,10 +90,12 @@ class StreamPrecoder(PrecoderBlock, CsiFollower):
     def __init__(self, transmitter: Transmitter, shape: tuple[int, int], coherence: int) -> None:
         self._transmitter = transmitter
         symbols, outputs = _ports(shape)
-        CsiFollower.__init__(self, "cop_precoder", symbols, outputs, shape, coherence)
+        CsiFollower.__init__(
+            self, "cop_precoder", symbols, outputs, shape, coherence, transmitter.precoder.threads
+        )
 
-    def _use(self, matrix: ComplexArray) -> None:
-        self._transmitter.use(matrix)
+    def _use(self, matrices: ComplexArray) -> None:
+        self._transmitter.use(matrices)
 
     def _apply(self, data: ComplexArray, outputs: Streams) -> None:
         self._transmitter.send(data, outputs)
@@ -139,13 +143,13 @@ class MessagePrecoder(PrecoderBlock, Block):
     def _process(self, inputs: Streams, outputs: Streams) -> int:
         if self._newest is not None:
             payload, self._newest = self._newest, None
-            self._transmitter.use(matrix_of(payload, self._shape[0]))
+            self._transmitter.use(matrix_of(payload, self._shape[0])[None])
             self._has_csi = True
         if not self._has_csi:
             time.sleep(POLL_SECONDS)
             return 0
         count = min(len(inputs[0]), len(outputs[0]))
-        self._transmitter.send(inputs[0][:count], [output[:count] for output in outputs])
+        self._transmitter.send(inputs[0][None, :count], [output[:count] for output in outputs])
         self._consume_data(count)
         return count
 

@@ -16,7 +16,7 @@ from .base import WORK_DONE, Block, Port, Streams, log
 FIRST_ROW = pmt.intern("first_row")
 
 Draws = Iterator[Sequence[ComplexArray]]
-"""For each draw, one matrix for each output of a source."""
+"""Time after time, a stack of matrices for each output of a source."""
 
 
 def csi_port(users: int, antennas: int) -> Port:
@@ -36,11 +36,11 @@ class CsiSource(Block):
 
     def _restart(self) -> None:
         self._draws = self._new_draws()
-        self._matrices: Sequence[ComplexArray] = ()
-        self._row = self._users
+        self._rows: Sequence[ComplexArray] = [np.empty(0, np.complex64)]
+        """For each output, the rows of the stack in hand that are still to go."""
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
-        first = -self._row % self._users
+        first = len(self._rows[0]) % self._users
         written = self._fill(outputs)
         for port in range(len(outputs)) if first < written else ():
             self.add_item_tag(port, self.nitems_written(port) + first, FIRST_ROW, pmt.PMT_T)
@@ -49,15 +49,14 @@ class CsiSource(Block):
     def _fill(self, outputs: Streams) -> int:
         written, room = 0, len(outputs[0])
         while written < room:
-            if self._row == self._users:
-                self._matrices = next(self._draws, ())
-                if not self._matrices:
+            if not len(self._rows[0]):
+                if not (stacks := next(self._draws, ())):
                     break
-                self._row = 0
-            count = min(room - written, self._users - self._row)
-            for output, matrix in zip(outputs, self._matrices, strict=False):
-                output[written : written + count] = matrix[self._row : self._row + count]
-            self._row += count
+                self._rows = [stack.reshape(-1, stack.shape[2]) for stack in stacks]
+            count = min(room - written, len(self._rows[0]))
+            for output, rows in zip(outputs, self._rows, strict=False):
+                output[written : written + count] = rows[:count]
+            self._rows = [rows[count:] for rows in self._rows]
             written += count
         return written
 
@@ -71,21 +70,28 @@ class CsiFollower(Block):
     """
 
     def __init__(
-        self, name: str, data: Port, outputs: Sequence[Port], shape: tuple[int, int], coherence: int
+        self,
+        name: str,
+        data: Port,
+        outputs: Sequence[Port],
+        shape: tuple[int, int],
+        coherence: int,
+        threads: int = 1,
     ) -> None:
         super().__init__(name, [data, csi_port(*shape)], outputs)
         self._coherence = limits.check_coherence(coherence)
+        self._stack_size = threads * limits.stack_size(*shape)
         self._matrix = np.empty(shape, np.complex64)
         self._rows = self._position = 0
         self._has_read = self._is_tagged = self._is_adrift = False
         self._warned: set[str] = set()
 
-    def _use(self, matrix: ComplexArray) -> None:
-        """Begin a coherence block."""
+    def _use(self, matrices: ComplexArray) -> None:
+        """Begin a coherence block for each of a stack of matrices, which stay until it ends."""
         raise NotImplementedError
 
     def _apply(self, data: ComplexArray, outputs: Streams) -> None:
-        """Fill the outputs from data that lies within one coherence block."""
+        """Fill the outputs from (C, T, lanes) data: part of one block, or several whole."""
         raise NotImplementedError
 
     def _restart(self) -> None:
@@ -136,7 +142,19 @@ class CsiFollower(Block):
         room = min(len(data), len(outputs[0]) // rate)
         aligned = self._aligned(min(len(rows), (room // self._coherence + 2) * users))
         rows, done, taken = rows[: aligned.stop], 0, aligned.start
+
+        def apply(count: int, vectors: int) -> int:
+            end = done + count * vectors
+            batch = data[done:end].reshape(count, vectors, -1)
+            self._apply(batch, [output[done * rate : end * rate] for output in outputs])
+            return end
+
         while True:
+            whole = min((len(rows) - taken) // users, (room - done) // self._coherence)
+            if self._rows == 0 and (count := min(whole, self._stack_size)):
+                self._use(rows[taken : taken + count * users].reshape(count, users, -1))
+                done, taken = apply(count, self._coherence), taken + count * users
+                continue
             fresh = rows[taken : taken + users - self._rows]
             self._matrix[self._rows : self._rows + len(fresh)] = fresh
             self._rows += len(fresh)
@@ -144,11 +162,10 @@ class CsiFollower(Block):
             if self._rows < users or done == room:
                 break
             if self._position == 0:
-                self._use(self._matrix)
-            end = min(room, done + self._coherence - self._position)
-            self._apply(data[done:end], [output[done * rate : end * rate] for output in outputs])
-            self._position += end - done
-            done = end
+                self._use(self._matrix[None])
+            vectors = min(room - done, self._coherence - self._position)
+            done = apply(1, vectors)
+            self._position += vectors
             if self._position == self._coherence:
                 self._rows = self._position = 0
         self._consume_data(done)

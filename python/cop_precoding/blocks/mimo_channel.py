@@ -38,16 +38,20 @@ class NoisyCopies(CsiFollower):
         super()._restart()
         self._next_draw = self._first_draw
 
-    def _use(self, matrix: ComplexArray) -> None:
-        require_finite(matrix)
-        self._product = _kernel.product(matrix)
-        self._noise.seek(self._next_draw)
-        self._next_draw += 1
+    def _use(self, matrices: ComplexArray) -> None:
+        require_finite(matrices)
+        self._product = _kernel.product(matrices)
+        self._draws = range(self._next_draw, self._next_draw + len(matrices))
+        self._next_draw = self._draws.stop
 
     def _apply(self, data: ComplexArray, outputs: Streams) -> None:
         clean = self._product.apply(data)
-        noise = self._noise.gaussian(*clean.shape)
-        outputs[0][:] = _kernel.add_noise(clean, noise, self._deviations)
+        _, vectors, users = clean.shape
+        noise = self._noise.gaussian(
+            self._draws, range(self._position, self._position + vectors), users
+        )
+        flat = clean.reshape(-1, users), noise.reshape(-1, users)
+        outputs[0][:] = _kernel.add_noise(*flat, self._deviations)
 
 
 class mimo_channel(NoisyCopies):

@@ -22,7 +22,7 @@ class modulo_demodulator(Receiver):
         self,
         users: int,
         order: int,
-        tau: float | None = None,
+        tau: float | str | None = None,
         fold: bool = True,
         gain: float | None = None,
     ) -> None:

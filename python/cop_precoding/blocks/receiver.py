@@ -19,7 +19,7 @@ class Receiver(Block):
         name: str,
         users: int,
         qam: Qam,
-        tau: float | None,
+        tau: float | str | None,
         fold: bool,
         gain: float | None,
         outputs: Sequence[Port],

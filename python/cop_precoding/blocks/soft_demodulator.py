@@ -26,7 +26,7 @@ class soft_demodulator(Receiver):
         users: int,
         order: int,
         snr_db: float,
-        tau: float | None = None,
+        tau: float | str | None = None,
         fold: bool = True,
         gain: float | None = None,
         length_tag: str = "packet_len",

@@ -16,7 +16,7 @@ from .randomness import DrawGenerator, Purpose
 SECTOR = math.radians(120)
 
 Pair = tuple[ComplexArray, ComplexArray]
-"""The channel H, and the CSI that the transmitter has for it."""
+"""A stack of successive channels H, and of the CSI that the transmitter has for them."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,9 @@ class Fading:
         if self.doppler is None:
             return self.independent_draws(users, antennas, seed)
         white = _gaussian_draws(users, antennas, seed, Purpose.FADING, 0)
+        aged = aged_pairs(itertools.chain.from_iterable(white), self.doppler, self.csi_delay)
         return self._finished(
-            aged_pairs(white, self.doppler, self.csi_delay), users, antennas, seed, 0
+            _stacked(aged, limits.stack_size(users, antennas)), users, antennas, seed, 0
         )
 
     def independent_draws(
@@ -81,11 +82,13 @@ class Fading:
 
     def with_csi_error(self, pairs: Iterable[Pair], seed: int, first: int = 0) -> Iterator[Pair]:
         random = DrawGenerator(seed, Purpose.CSI_ERROR)
-        for draw, (channel, csi) in enumerate(pairs, first):
+        for channels, csi in pairs:
+            count, users, antennas = csi.shape
             if self.csi_error:
-                random.seek(draw)
-                csi = csi + random.gaussian(len(csi), csi.shape[1], self.csi_error)
-            yield channel, csi
+                draws = range(first, first + count)
+                csi = csi + random.gaussian(draws, range(users), antennas, self.csi_error)
+            first += count
+            yield channels, csi
 
     def _finished(
         self, scattered: Iterator[Pair], users: int, antennas: int, seed: int, first: int
@@ -102,15 +105,22 @@ class Fading:
         mean = (math.sqrt(self.rician_k / (self.rician_k + 1)) * sight).astype(np.complex64)
         covariance = float(self.correlation) ** np.abs(position[:, None] - position)
         mixing = _kernel.product(
-            np.linalg.cholesky(covariance / (self.rician_k + 1)).astype(np.complex64)
+            np.linalg.cholesky(covariance / (self.rician_k + 1)).astype(np.complex64)[None]
         )
-        return lambda white: mean + mixing.apply(white)
+        return lambda white: (
+            mean + mixing.apply(white.reshape(1, -1, antennas)).reshape(white.shape)
+        )
 
 
 def _gaussian_draws(
     users: int, antennas: int, seed: int, purpose: Purpose, first: int
 ) -> Iterator[ComplexArray]:
-    random = DrawGenerator(seed, purpose)
-    for draw in itertools.count(first):
-        random.seek(draw)
-        yield random.gaussian(users, antennas)
+    random, count = DrawGenerator(seed, purpose), limits.stack_size(users, antennas)
+    for draw in itertools.count(first, count):
+        yield random.gaussian(range(draw, draw + count), range(users), antennas)
+
+
+def _stacked(pairs: Iterator[tuple[ComplexArray, ComplexArray]], count: int) -> Iterator[Pair]:
+    while True:
+        channels, csi = zip(*itertools.islice(pairs, count), strict=True)
+        yield np.stack(channels), np.stack(csi)

@@ -3,6 +3,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import math
 import os
 import re
@@ -109,12 +110,16 @@ class ChannelFile:
 
     def matrices(self, first: int = 0, repeat: bool = False) -> Iterator[ComplexArray]:
         """Yield the scaled matrices from draw `first` on, to the end or round and round."""
+        return itertools.chain.from_iterable(self.stacks(first, repeat))
+
+    def stacks(self, first: int = 0, repeat: bool = False) -> Iterator[ComplexArray]:
+        """The same, several at a time."""
         skip = first % self.draws if repeat else first
         with self._naming_the_file():
             while True:
                 for chunk in self._chunks():
                     usable = chunk[_finite(chunk)]
-                    yield from self._scaled(usable[skip:])
+                    yield self._scaled(usable[skip:])
                     skip = max(0, skip - len(usable))
                 if not repeat:
                     return

@@ -7,11 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from .. import _kernel, limits
-from .._arrays import ComplexArray, LabelArray
-
-# Stored results are resumed from their seed, so nothing here may change what a seed gives.
-_JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835
-"""2^128 over the golden ratio, which spreads the draws evenly over the generator's period."""
+from .._arrays import ComplexArray, LabelArray, WordArray
 
 
 class Purpose(IntEnum):
@@ -23,25 +19,29 @@ class Purpose(IntEnum):
 
 
 class DrawGenerator:
-    """One seeded generator that can jump to the numbers of any draw.
+    """Gives the numbers of any range of draws, from the raw bits of one seeded PCG64DXSM.
 
-    It uses only the raw bits, which NumPy keeps the same from version to version. Two calls give
-    the same values as one call for all their rows.
+    Stored results are resumed from their seed, so nothing here may change what a seed gives.
     """
 
     def __init__(self, seed: int, purpose: Purpose) -> None:
         entropy = np.random.SeedSequence(limits.check_seed(seed), spawn_key=(int(purpose),))
-        self._bits = np.random.PCG64DXSM(entropy)
-        self._start = self._bits.state
+        start = np.random.PCG64DXSM(entropy).state["state"]
+        self._state = (*divmod(start["state"], 2**64), *divmod(start["inc"], 2**64))
 
-    def seek(self, draw: int) -> None:
-        self._bits.state = self._start
-        self._bits.advance(draw * _JUMP % 2**128)
+    def gaussian(
+        self, draws: range, rows: range, columns: int, variance: float = 1.0
+    ) -> ComplexArray:
+        """These rows of each draw, as (draws, rows, columns)."""
+        values = _kernel.gaussian(self._words(draws, rows, columns), variance)
+        return values.reshape(len(draws), len(rows), columns)
 
-    def gaussian(self, rows: int, columns: int, variance: float = 1.0) -> ComplexArray:
-        return _kernel.gaussian(self._bits.random_raw((rows, columns)), variance)
+    def labels(self, draws: range, rows: range, columns: int, order: int) -> LabelArray:
+        """Uniform below `order`, a power of two up to 2^16. The draws' rows follow one another."""
+        width = math.ceil(columns / 4)
+        shorts = self._words(draws, rows, width).view(np.uint16).reshape(-1, 4 * width)
+        return np.bitwise_and(shorts[:, :columns], order - 1).astype(np.int32)
 
-    def labels(self, rows: int, columns: int, order: int) -> LabelArray:
-        """Uniform below `order`, a power of two up to 2^16."""
-        words = self._bits.random_raw((rows, math.ceil(columns / 4)))
-        return np.bitwise_and(words.view(np.uint16)[:, :columns], order - 1).astype(np.int32)
+    def _words(self, draws: range, rows: range, width: int) -> WordArray:
+        skip, length = rows.start * width, len(rows) * width
+        return _kernel.random_words(self._state, draws.start, len(draws), skip, length)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .. import limits
 from ..qam import Qam
 from .base import Precoder
 from .cop import Cop
@@ -16,6 +17,7 @@ from .plugin import Plugin
 from .rzf import RegularisedZeroForcing
 from .spec import option_names, parse_spec
 from .thp import TomlinsonHarashima
+from .threads import MAX_THREADS
 from .user_code import run_file
 from .vp import VectorPerturbation
 from .zf import ZeroForcing
@@ -35,8 +37,11 @@ REGISTRY: dict[str, type[Precoder] | Plugin] = {method.name: method for method i
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def make_precoder(spec: str, qam: Qam) -> Precoder:
-    """Build the precoder written as name[:option=value,...], such as "zf" or "cop:j=8,tau=2.6"."""
+def make_precoder(spec: str, qam: Qam, threads: int = 1) -> Precoder:
+    """Build the precoder written as name[:option=value,...], such as "zf" or "cop:j=8,tau=2.6".
+
+    It spreads each call over `threads` threads, with the same output.
+    """
     if not isinstance(qam, Qam):
         raise ValueError(f"qam must be a constellation such as Qam(256), not {qam!r}")
     name, options = parse_spec(spec)
@@ -47,7 +52,9 @@ def make_precoder(spec: str, qam: Qam) -> Precoder:
         if option not in known:
             way_out = f"its options are {', '.join(known)}" if known else "it takes none"
             raise ValueError(f"{name} has no option {option!r}: {way_out}")
-    return REGISTRY[name](qam, **options)
+    precoder = REGISTRY[name](qam, **options)
+    precoder.threads = limits.whole_number("threads", threads, 1, MAX_THREADS)
+    return precoder
 
 
 def perturbation(name: str) -> Callable[[_Function], _Function]:

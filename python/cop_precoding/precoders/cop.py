@@ -4,9 +4,9 @@
 from typing import Any
 
 from .. import _kernel, limits
-from .._arrays import Matrix
 from ..qam import Qam
 from .exact import ExactSearch, too_many_unknowns
+from .inverse import Factors
 
 GROUPINGS = ("adjacent", "factor")
 
@@ -34,8 +34,10 @@ class Cop(ExactSearch):
     def _too_much(self, users: int) -> str | None:
         return too_many_unknowns(min(self._j, 2 * users))
 
-    def _search(self, w: Matrix, levels: int, tau: float, nodes: int) -> _kernel.Search:
-        return _kernel.cop_search(w, levels, tau, nodes, *self._table)
+    def _search(self, factors: Factors, levels: int, tau: float, nodes: int) -> _kernel.Search:
+        _, rows, users = factors.w.shape
+        gram = factors.gram(any_scale=True) if rows > users <= _kernel.max_small_cop_users else None
+        return _kernel.cop_search(factors.w, levels, tau, nodes, *self._table, gram)
 
 
 def level_table(levels: int, j: int, grouping: str) -> tuple[list[int], list[int]]:

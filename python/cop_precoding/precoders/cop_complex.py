@@ -2,8 +2,8 @@
 """Constellation-oriented perturbation in its complex form."""
 
 from .. import _kernel
-from .._arrays import Matrix
 from .exact import ExactSearch, too_many_unknowns
+from .inverse import Factors
 
 
 class ComplexCop(ExactSearch):
@@ -15,5 +15,5 @@ class ComplexCop(ExactSearch):
     def _too_much(self, users: int) -> str | None:
         return too_many_unknowns(2 * min(self.qam.order, users))
 
-    def _search(self, w: Matrix, levels: int, tau: float, nodes: int) -> _kernel.Search:
-        return _kernel.complex_cop_search(w, levels, tau, nodes)
+    def _search(self, factors: Factors, levels: int, tau: float, nodes: int) -> _kernel.Search:
+        return _kernel.complex_cop_search(factors.w, levels, tau, nodes)

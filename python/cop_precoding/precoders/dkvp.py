@@ -5,9 +5,9 @@ import math
 from typing import Any
 
 from .. import _kernel, limits
-from .._arrays import Matrix
 from ..qam import Qam
 from .exact import ExactSearch
+from .inverse import Factors
 
 MAX_CANDIDATES = 10**9
 
@@ -33,5 +33,5 @@ class SparsePerturbation(ExactSearch):
             f"{MAX_CANDIDATES:,}"
         )
 
-    def _search(self, w: Matrix, levels: int, tau: float, nodes: int) -> _kernel.Search:
-        return _kernel.sparse_search(w, levels, tau, nodes, w.conj().T @ w, self._degree)
+    def _search(self, factors: Factors, levels: int, tau: float, nodes: int) -> _kernel.Search:
+        return _kernel.sparse_search(factors.w, levels, tau, nodes, factors.gram(), self._degree)

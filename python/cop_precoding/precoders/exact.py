@@ -1,20 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The base of the precoders that search a finite set of perturbations for the least power."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from typing import Any
 
 from .. import _kernel, limits
-from .._arrays import Matrix
 from ..qam import Qam
-from .base import Kernel
+from .inverse import Factors
 from .perturbation import Perturbation
+from .prepared import StackKernel
 
 MAX_UNKNOWNS = 32
 """Past this many unknowns in {-1, 0, 1}, an exact search takes seconds for a vector."""
 
 
-class ExactSearch(Perturbation):
+class ExactSearch(Perturbation, ABC):
     """x = W (s + tau b), for the best b of a set. At the node limit it takes the best so far."""
 
     _default_node_limit = 10**8
@@ -33,9 +33,9 @@ class ExactSearch(Perturbation):
                 "best point within a node limit by adding the option nodes=100000"
             )
 
-    def _build(self, w: Matrix) -> Kernel:
+    def _build_stack(self, factors: Factors) -> StackKernel:
         search = self._search(
-            w, self.qam.levels, self.tau, self._node_limit or self._default_node_limit
+            factors, self.qam.levels, self.tau, self._node_limit or self._default_node_limit
         )
         return lambda _, levels: search.precode(levels)
 
@@ -44,7 +44,7 @@ class ExactSearch(Perturbation):
         """Why the exact search is out of reach at this size, if it is."""
 
     @abstractmethod
-    def _search(self, w: Matrix, levels: int, tau: float, nodes: int) -> _kernel.Search: ...
+    def _search(self, factors: Factors, levels: int, tau: float, nodes: int) -> _kernel.Search: ...
 
 
 def too_many_unknowns(unknowns: int) -> str | None:

@@ -1,86 +1,158 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The right inverse of a channel matrix, in double precision."""
+"""The right inverses of a stack of channels, in double precision, plain or regularised.
 
-from typing import NamedTuple
+The regularised inverse is zero forcing on a wider channel. With a = N times the noise variance, the
+right inverse of [H, sqrt(a) I] is W = H^H (H H^H + a I)^-1 stacked on sqrt(a) (H H^H + a I)^-1. For
+any u, its product with u is x = W u followed by a tail t with H x = u - sqrt(a) t. The power of
+both parts is u^H (H H^H + a I)^-1 u, the MMSE metric. So a search that knows nothing of
+regularisation minimises the right thing on the wider channel. sqrt(a) is called the loading.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from .. import limits
-from .._arrays import AnyArray, Matrix, RealArray
+from .. import _kernel, limits
+from .._arrays import AnyArray, BoolArray, Matrix, RealArray, Stack
 
 MAX_AMPLIFICATION = 5e6
 """The longest row of H times the longest column of W. Past this, rounding x drowns a user."""
+LOADING_FLOOR = 10 / MAX_AMPLIFICATION
+"""Times the longest row. It keeps a singular H invertible however high the SNR is."""
 MIN_ROW_NORM, MAX_ROW_NORM = 1e-20, 1e20
+MAX_SMALL_WORK = 32**3
+"""Up to this N^2 M, channels are factorised side by side in SIMD lanes."""
 
 
 class SingularChannelError(np.linalg.LinAlgError, ValueError):
     """The channel cannot separate its users: a row of H is zero, or depends on the others."""
 
 
-class Inverse(NamedTuple):
-    w: Matrix
-    """M x N, with H W = I."""
-    log_volume: float
-    """ln det(H H^H) / 2."""
+class Factors:
+    """What is left of each H once it is factorised: W, or other arrays with a row for each."""
+
+    def __init__(
+        self, channels: AnyArray, noise: float | None, survey: RealArray, *arrays: AnyArray
+    ) -> None:
+        """`noise` is the loading before its floor, or None. inverse.h describes `survey`."""
+        self.channels, self.noise, self.survey, self.arrays = channels, noise, survey, arrays
+        self._strongest: RealArray = survey[0].max(axis=0, initial=0)
+        if not self._strongest.max(initial=0) <= MAX_ROW_NORM**2:
+            require_finite(channels)
+            raise ValueError(
+                f"H has entries of size {np.abs(channels).max():.3g}: scale it towards 1"
+            )
+
+    @property
+    def w(self) -> Stack:
+        """(C, M, N) with H W = I, or (C, M + N, N) if regularised."""
+        return self.arrays[0]
+
+    @property
+    def usable(self) -> BoolArray:
+        row_powers, _, column_powers = self.survey
+        if self.noise is not None:
+            return (self._strongest > 0) & (self.loadings >= MIN_ROW_NORM)
+        with np.errstate(over="ignore", invalid="ignore"):
+            bounded = self._strongest * column_powers.max(axis=0) <= MAX_AMPLIFICATION**2
+        usable: BoolArray = bounded & (row_powers.min(axis=0) >= MIN_ROW_NORM**2)
+        return usable
+
+    @cached_property
+    def loadings(self) -> RealArray:
+        return _loadings(self._strongest, self.noise or 0)
+
+    def gains(self) -> RealArray:
+        """The (N, C) diagonals of H W: near 1 for a user who is easy to reach, and else near 0."""
+        gains: RealArray = 1 - self.loadings**2 * self.survey[2]
+        return gains
+
+    def gram(self, any_scale: bool = False) -> Stack:
+        """W^H W. The tail of a regularised W is that already, times the loading."""
+        if any_scale and self.noise is not None:
+            return self.w[:, self.channels.shape[2] :]
+        gram: Stack = self.w.conj().swapaxes(1, 2) @ self.w
+        return gram
+
+    def take(self, chosen: BoolArray) -> "Factors":
+        arrays = (each[chosen] for each in self.arrays)
+        return Factors(self.channels[chosen], self.noise, self.survey[..., chosen], *arrays)
 
 
-def checked_channel(channel: ArrayLike) -> Matrix:
-    matrix = limits.numbers("H", channel)
-    if matrix.ndim != 2:
-        raise ValueError(f"H has shape {matrix.shape}: it must be one matrix, users x antennas")
-    limits.check_size(*matrix.shape)
-    return np.array(matrix, np.complex128, order="C")
-
-
-def require_finite(channel: AnyArray) -> None:
-    finite = np.isfinite(channel)
-    if not finite.all():
-        user, antenna = np.argwhere(~finite)[0]
-        raise ValueError(
-            f"H holds {channel[user, antenna]} for user {user}, antenna {antenna}: "
-            "CSI must not be NaN or infinite"
-        )
-
-
-def checked_row_norms(channel: Matrix) -> RealArray:
-    row_norms = _row_norms(channel)
-    if not row_norms.max() <= MAX_ROW_NORM:
-        require_finite(channel)
-        raise ValueError(f"H has entries of size {np.abs(channel).max():.3g}: scale it towards 1")
-    return row_norms
-
-
-def right_inverse(channel: Matrix) -> Inverse:
-    """Invert by LU if H is square, and by QR if not. Forming H H^H would square the condition."""
-    row_norms = checked_row_norms(channel)
-    users, antennas = channel.shape
-    if row_norms.min() >= MIN_ROW_NORM:
-        w, diagonal = _invert_by_lu(channel) if users == antennas else _invert_by_qr(channel)
-        if w is not None and row_norms.max() * _row_norms(w.T).max() <= MAX_AMPLIFICATION:
-            return Inverse(w, float(np.log(np.abs(diagonal)).sum()))
-    raise SingularChannelError(
-        f"the {users} x {antennas} channel is singular: one user's row is nearly zero or depends "
-        "on the others; serve fewer users, or use rzf or reg=mmse"
+def joined(parts: Sequence[Factors]) -> Factors:
+    if len(parts) == 1:
+        return parts[0]
+    return Factors(
+        np.concatenate([each.channels for each in parts]),
+        parts[0].noise,
+        np.concatenate([each.survey for each in parts], axis=2),
+        np.concatenate([each.w for each in parts]),
     )
 
 
-def _row_norms(matrix: Matrix) -> RealArray:
-    parts = np.ascontiguousarray(matrix).view(np.float64)
-    norms: RealArray = np.sqrt(np.einsum("ij,ij->i", parts, parts))
-    return norms
+def checked_channels(channels: ArrayLike) -> AnyArray:
+    """A copy of one H or of a stack, as complex64 if it was that and else as complex128."""
+    array = limits.numbers("H", channels)
+    if array.ndim not in (2, 3):
+        raise ValueError(
+            f"H has shape {array.shape}: it must be users x antennas, or a stack of such matrices"
+        )
+    limits.check_size(*array.shape[-2:])
+    return np.array(
+        array, np.complex64 if array.dtype == np.complex64 else np.complex128, order="C"
+    )
 
 
-def _invert_by_lu(channel: Matrix) -> tuple[Matrix | None, AnyArray]:
-    factors, pivots, singular = lapack.zgetrf(channel)
-    diagonal = factors.diagonal().copy()
-    if singular:
-        return None, diagonal
-    return lapack.zgetri(factors, pivots, lwork=64 * len(channel), overwrite_lu=True)[0], diagonal
+def require_finite(channels: AnyArray) -> None:
+    if not np.isfinite(np.ascontiguousarray(channels).view(channels.real.dtype)).all():
+        channel, user, antenna = np.argwhere(~np.isfinite(channels))[0]
+        which = f" of channel {channel} in its stack" if len(channels) > 1 else ""
+        raise ValueError(
+            f"H holds {channels[channel, user, antenna]} for user {user}, antenna {antenna}"
+            f"{which}: CSI must not be NaN or infinite"
+        )
 
 
-def _invert_by_qr(channel: Matrix) -> tuple[Matrix | None, AnyArray]:
-    q, r = np.linalg.qr(channel.conj().T)
+def are_small(users: int, antennas: int) -> bool:
+    """The size alone decides, so a channel gets the same bits in any stack."""
+    return users**2 * antennas <= MAX_SMALL_WORK
+
+
+def right_inverses(channels: AnyArray, noise: float | None, tail: bool = True) -> Factors:
+    """Without `tail`, a regularised W may come without it."""
+    if are_small(*channels.shape[1:]) or not len(channels):
+        return Factors(channels, noise, *_kernel.invert(channels, noise, LOADING_FLOOR, tail))
+    if noise is None and channels.shape[1] == channels.shape[2]:
+        return Factors(channels, noise, *_kernel.invert_square(channels))
+    return joined([_by_qr(channels[at : at + 1], noise) for at in range(len(channels))])
+
+
+def _loadings(strongest: RealArray, noise: float) -> RealArray:
+    loadings: RealArray = np.maximum(LOADING_FLOOR * np.sqrt(strongest), noise)
+    return loadings
+
+
+def _by_qr(channel: AnyArray, noise: float | None) -> Factors:
+    """Forming H H^H would square the condition number."""
+    matrix = channel[0].astype(np.complex128)
+    survey = np.full((3, len(matrix), 1), np.inf)
+    survey[0, :, 0] = _row_powers(matrix)
+    factors = Factors(channel, noise, survey)  # This checks H.
+    if noise is not None:
+        matrix = np.hstack([matrix, factors.loadings[0] * np.eye(len(matrix))])
+    q, r = np.linalg.qr(matrix.conj().T)
     r_inverse, singular = lapack.ztrtri(r)
-    return None if singular else (r_inverse.conj() @ q.T).T, r.diagonal()
+    columns = np.zeros_like(matrix) if singular else r_inverse.conj() @ q.T
+    if not singular:
+        survey[1:, :, 0] = np.abs(r.diagonal()) ** 2, _row_powers(columns)
+    factors.arrays = (columns.T[None],)
+    return factors
+
+
+def _row_powers(matrix: Matrix) -> RealArray:
+    parts = np.ascontiguousarray(matrix).view(np.float64)
+    powers: RealArray = np.einsum("ij,ij->i", parts, parts)
+    return powers

@@ -1,6 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Regularised zero forcing."""
 
+import numpy as np
+
+from .. import _kernel
+from .._arrays import AnyArray
+from .inverse import Factors, right_inverses
 from .zf import ZeroForcing
 
 
@@ -10,3 +15,14 @@ class RegularisedZeroForcing(ZeroForcing):
     name = "rzf"
     summary = "regularised zero forcing"
     needs_snr = True
+
+    def _factorise(self, channels: AnyArray, noise: float | None) -> Factors:
+        return right_inverses(channels, noise, tail=False)
+
+    def _product(self, factors: Factors) -> _kernel.Product:
+        w, gains = factors.w[:, : factors.channels.shape[2]], factors.gains()
+        # That is 1 less a number near 1 if the noise drowns every user, and then has no digits.
+        if (drowned := gains.max(axis=0) < 1e-3).any():
+            gains[:, drowned] = np.einsum("cnm,cmn->nc", factors.channels[drowned], w[drowned]).real
+        reached = gains > 1e-12 * gains.max(axis=0)
+        return _kernel.scaled_product(w, (reached / np.where(reached, gains, 1)).T)

@@ -1,13 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Tomlinson-Harashima precoding."""
 
-import numpy as np
-
 from .. import _kernel
-from .._arrays import ComplexArray, LevelArray, Matrix
-from .base import Kernel, Outcome
-from .lattice import feedback_form, vblast_order
+from .._arrays import AnyArray
+from .inverse import LOADING_FLOOR, Factors, are_small
 from .perturbation import Perturbation
+from .prepared import StackKernel
 
 
 class TomlinsonHarashima(Perturbation):
@@ -16,12 +14,20 @@ class TomlinsonHarashima(Perturbation):
     name = "thp"
     summary = "Tomlinson-Harashima precoding in V-BLAST order"
 
-    def _build(self, w: Matrix) -> Kernel:
-        order = np.array(vblast_order(w))
-        output, feedback, _ = feedback_form(w[:, order])
-        encoder = _kernel.rounding_encoder(feedback, self.tau)
+    def _factorise(self, channels: AnyArray, noise: float | None) -> Factors:
+        if not are_small(*channels.shape[1:]):
+            return super()._factorise(channels, noise)
+        return Factors(
+            channels, noise, *_kernel.vblast_form_of_channels(channels, noise, LOADING_FLOOR)
+        )
 
-        def precode(symbols: ComplexArray, _: LevelArray) -> Outcome:
-            return output.apply(encoder.encode(symbols.take(order, axis=1))), None, 0
-
-        return precode
+    def _finished_stack(self, factors: Factors) -> StackKernel:
+        form, bias = factors.arrays, self._bias(factors)
+        if len(form) == 1:
+            form = _kernel.vblast_form(factors.w, factors.channels.shape[2])
+        order, feedback, output = form
+        return lambda symbols, _: (
+            _kernel.round_in_turn(order, feedback, output, bias, self.tau, symbols),
+            None,
+            None,
+        )

@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Zero forcing."""
 
-import numpy as np
-
 from .. import _kernel
-from .._arrays import Matrix
-from .base import Kernel, Precoder
+from .base import Precoder
+from .inverse import Factors
+from .prepared import StackKernel
 
 
 class ZeroForcing(Precoder):
@@ -14,6 +13,9 @@ class ZeroForcing(Precoder):
     name = "zf"
     summary = "zero forcing"
 
-    def _build(self, w: Matrix) -> Kernel:
-        product = _kernel.product(w.astype(np.complex64))
-        return lambda symbols, _: (product.apply(symbols), None, 0)
+    def _build_stack(self, factors: Factors) -> StackKernel:
+        product = self._product(factors)
+        return lambda symbols, _: (product.apply(symbols), None, None)
+
+    def _product(self, factors: Factors) -> _kernel.Product:
+        return _kernel.scaled_product(factors.w, None)

@@ -15,13 +15,13 @@ from ..channels.file import ChannelFile
 from .backends import Backend
 from .output import Output
 from .results import Result
-from .unit import Unit, UnitOutcome
+from .unit import Unit, UnitOutcome, shares_inverses
 
 UNIT_SECONDS = 1.0
 """Long beside the start of a flowgraph, short beside what an interruption may lose."""
 MAX_UNIT_DRAWS = 2000
 MAX_UNIT_VALUES = 1 << 21
-"""The most channel coefficients, or counts, that travel with one unit."""
+"""The most channel coefficients, or counts, that one unit holds."""
 SAVE_SECONDS = 1.0
 
 
@@ -81,7 +81,8 @@ class _Sweep:
             self._matrices = self._file.matrices(start, repeat=True)
         points = [key for key, first in firsts.items() if first <= start]
         end = min((first for first in firsts.values() if first > start), default=settings.last_draw)
-        values = max(len(points), settings.users * settings.antennas if self._file else 1)
+        holds_matrices = self._file or shares_inverses(settings, self._precoders, points)
+        values = max(len(points), settings.users * settings.antennas if holds_matrices else 1)
         size = min(
             self._draws_per_unit,
             MAX_UNIT_DRAWS,

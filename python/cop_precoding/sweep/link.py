@@ -25,10 +25,10 @@ from ..blocks.mimo_channel import NoisyCopies
 from ..blocks.modulo_demodulator import modulo_demodulator
 from ..blocks.qam_mapper import qam_mapper
 from ..channels.fading import Pair
-from .probes import DrawSink, LabelSource, RecordingTransmitter
+from .probes import DrawSink, LabelSource, RecordingTransmitter, SharedInverses
 from .results import Key
 from .statistics import DrawCounts
-from .unit import Unit, UnitOutcome
+from .unit import Unit, UnitOutcome, shares_inverses
 
 BRANCH_BYTES = 200 << 20
 """The memory that the branches of one flowgraph may take. Further ones run in the next."""
@@ -44,9 +44,10 @@ def run_unit(unit: Unit) -> UnitOutcome:
     if settings.scaling == "block":  # The samples of a block wait, and so do its labels.
         branch_bytes += 12 * settings.coherence * settings.antennas
     branches = _branches(unit)
+    shared = SharedInverses() if shares_inverses(settings, unit.precoders, unit.points) else None
     counts: dict[Key, DrawCounts] = {}
     while some := list(itertools.islice(branches, max(1, BRANCH_BYTES // branch_bytes))):
-        counts |= Link(unit, some).measure()
+        counts |= Link(unit, some, shared).measure()
     return UnitOutcome(counts, (time.perf_counter() - started) / len(unit.draws))
 
 
@@ -60,10 +61,13 @@ def _branches(unit: Unit) -> Iterator[list[Key]]:
 
 
 class Link(gr.top_block):
-    def __init__(self, unit: Unit, branches: Sequence[list[Key]]) -> None:
+    def __init__(
+        self, unit: Unit, branches: Sequence[list[Key]], shared: SharedInverses | None
+    ) -> None:
         super().__init__("mu_mimo_cop")
         settings = self._settings = unit.settings
         self._draws, self._precoders = unit.draws, unit.precoders
+        self._shared = shared
         self._labels = LabelSource(settings, unit.draws)
         self._mapper = qam_mapper(settings.users, settings.qam)
         self._fading = CsiSource(
@@ -95,7 +99,7 @@ class Link(gr.top_block):
         method = self._precoders[index]
         gain = settings.gains[index] if settings.gains else None
 
-        sender = RecordingTransmitter(method, gain, snrs_db[0], len(draws), coherence)
+        sender = RecordingTransmitter(method, gain, snrs_db[0], len(draws), coherence, self._shared)
         precoder: Any = assemble(sender, shape, coherence, settings.scaling, "stream")
         channel = NoisyCopies(*shape, snrs_db, coherence, settings.seed, draws.start)
         gain_copies = blocks.repeat(gr.sizeof_float, len(keys))
@@ -115,11 +119,14 @@ class Link(gr.top_block):
 
 
 def _channels(unit: Unit) -> Iterator[Pair]:
-    settings, first = unit.settings, unit.draws.start
+    settings, first, left = unit.settings, unit.draws.start, len(unit.draws)
+    fading = settings.fading
     if unit.matrices is not None:
-        pairs = zip(unit.matrices, unit.matrices, strict=True)
-        return settings.fading.with_csi_error(pairs, settings.seed, first)
-    draws = settings.fading.independent_draws(
+        yield from fading.with_csi_error([(unit.matrices, unit.matrices)], settings.seed, first)
+        return
+    for channels, csi in fading.independent_draws(
         settings.users, settings.antennas, settings.seed, first
-    )
-    return itertools.islice(draws, len(unit.draws))
+    ):
+        yield channels[:left], csi[:left]
+        if (left := left - len(channels)) <= 0:
+            return

@@ -52,7 +52,8 @@ def default_snr(
     best_db = 10 * math.log10(users / antennas)
     worst_db = 10 * math.log10(users / diversity) + 14 / diversity
     if file or fading.rician_k or fading.correlation:
-        draws = (channel for channel, _ in fading.independent_draws(users, antennas, seed=0))
+        stacks = fading.independent_draws(users, antennas, seed=0)
+        draws = (channel for channels, _ in stacks for channel in channels)
         sample = itertools.islice(draws, sample_size(users, antennas))
         spectra = file.spectra if file else np.array([spectrum(each) for each in sample])
         invertible = spectra[spectra[:, -1] * MAX_AMPLIFICATION > spectra[:, 0]]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .. import __version__
 from .._arrays import ComplexArray
 from ..precoders.base import Precoder
+from ..precoders.inverse import are_small
 from .results import Key
 from .settings import Settings
 from .statistics import DrawCounts
@@ -23,6 +24,12 @@ class Unit(NamedTuple):
     points: list[Key]
     matrices: ComplexArray | None = None
     version: str = __version__
+
+
+def shares_inverses(settings: Settings, precoders: list[Precoder], points: list[Key]) -> bool:
+    """Whether a unit keeps each inverse for its other precoders. Small ones are cheaper anew."""
+    plain = {index for index, _ in points if not precoders[index].needs_snr}
+    return len(plain) > 1 and not are_small(settings.users, settings.antennas)
 
 
 class UnitOutcome(NamedTuple):

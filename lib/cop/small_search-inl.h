@@ -1,0 +1,224 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// COP for small arrays, where the fixed costs of a vector outweigh its sums.
+#if defined(COP_SMALL_SEARCH_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef COP_SMALL_SEARCH_INL_H
+#undef COP_SMALL_SEARCH_INL_H
+#else
+#define COP_SMALL_SEARCH_INL_H
+#endif
+
+#include "common/product-inl.h"
+#include "common/transpose-inl.h"
+#include "cop/tree-inl.h"
+#include "exact/grouped_search.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::cop_precoding::HWY_NAMESPACE
+{
+
+/// Adds each column of W straight to its group, with no sorting, and forms the Gram matrices with
+/// one vector in each lane. The groups that a vector uses are numbered without gaps, which shrinks
+/// its problem. The vectors of several channels share the lanes.
+///
+/// The search needs only the lengths of W u. So for a tall W, as regularisation makes it, it runs
+/// on the square R of W^H W = R^H R.
+class SmallCopSearch final : public Search
+{
+public:
+    SmallCopSearch(StackView<cdouble> w, SearchSettings settings, const LevelTable& table,
+                   const StackView<cdouble>* gram)
+        : Search(w, settings), d_w(w), d_table(table), d_length(round_up(2 * users, lanes)),
+          d_bases(channels * users * 2 * users),
+          d_output(channels, antennas, users, product_height(antennas))
+    {
+        std::vector<cdouble> root(users * users);
+        for (size_t c = 0; c < channels; ++c) {
+            pack(d_output, c, w[c]);
+            if (gram)
+                cholesky((*gram)[c], root.data());
+            keep_basis(c, gram ? MatrixView<cdouble>{root.data(), users, users, 1, ptrdiff_t(users)}
+                               : w[c]);
+        }
+        for (int level = 0; level < settings.axis.levels; ++level)
+            d_levels.push_back({1u << table.group[level], float(table.weight[level]),
+                                float(settings.axis.value(level))});
+    }
+
+    void precode(const uint8_t* levels, size_t count, cfloat* out, SearchCost* costs) const override
+    {
+        static thread_local Workspace space;
+        space.columns.resize(2 * users * d_length);
+        space.slots.resize(lanes * spacing());
+        space.entries.resize(LaneProblems::max_columns * (d_length + 1));
+        space.perturbed.resize(lanes * users);
+        space.problems.resize(1);
+        space.channel = channels;
+        for (size_t first = 0; first < channels * count; first += lanes)
+            solve(levels + first * 2 * users, first, std::min(lanes, channels * count - first),
+                  count, space, out + first * antennas, costs + first);
+    }
+
+private:
+    struct Level {
+        uint32_t group_bit;
+        float weight, value;
+    };
+
+    struct Workspace {
+        size_t channel;
+        Buffer<float> columns; ///< b and i b for each column b of that channel's basis
+        Buffer<float> slots;   ///< for each vector: its groups' sums, and then W s
+        Buffer<PerLane> entries;
+        Buffer<cfloat> perturbed;
+        Buffer<LaneProblems> problems;
+    };
+
+    size_t spacing() const { return (max_simd_groups + 1) * d_length; }
+
+    /// Writes the upper triangle R, column by column.
+    void cholesky(MatrixView<cdouble> gram, cdouble* r) const
+    {
+        for (size_t k = 0; k < users; ++k) {
+            cdouble* pivot = r + k * users;
+            double left = gram(k, k).real();
+            for (size_t i = 0; i < k; ++i)
+                left -= std::norm(pivot[i]);
+            // Rounding can push the pivot of a nearly dependent column to zero or below.
+            pivot[k] = std::sqrt(std::max(left, 1e-15 * gram(k, k).real()));
+            const double scale = 1 / pivot[k].real();
+            for (size_t j = k + 1; j < users; ++j) {
+                cdouble entry = gram(k, j);
+                for (size_t i = 0; i < k; ++i)
+                    entry -= std::conj(pivot[i]) * r[j * users + i];
+                r[j * users + k] = entry * scale;
+            }
+        }
+    }
+
+    void keep_basis(size_t channel, MatrixView<cdouble> entry)
+    {
+        const double scale = 1 / scale_of(entry);
+        float* column = &d_bases[channel * users * 2 * users];
+        for (size_t col = 0; col < users; ++col, column += 2 * users) {
+            for (size_t row = 0; row < users; ++row) {
+                column[row] = float(entry(row, col).real() * scale);
+                column[users + row] = float(entry(row, col).imag() * scale);
+            }
+        }
+    }
+
+    void load_channel(size_t channel, Workspace& space) const
+    {
+        if (space.channel == channels)
+            std::fill(space.columns.begin(), space.columns.end(), 0.0f);
+        space.channel = channel;
+        const size_t size = users;
+        const float* HWY_RESTRICT column = &d_bases[channel * size * 2 * size];
+        for (size_t col = 0; col < size; ++col, column += 2 * size) {
+            float* HWY_RESTRICT real = &space.columns[2 * col * d_length];
+            float* HWY_RESTRICT imag = real + d_length;
+            for (size_t row = 0; row < size; ++row) {
+                real[row] = imag[size + row] = column[row];
+                real[size + row] = column[size + row];
+                imag[row] = -column[size + row];
+            }
+        }
+    }
+
+    /// `used` has a bit for each group of this vector. W s goes to slot `groups`.
+    void sum_columns(const uint8_t* levels, uint32_t used, size_t groups, const float* columns,
+                     float* slots) const
+    {
+        const size_t length = d_length, parts = 2 * users;
+        const Level* table = d_levels.data();
+        for (size_t at = 0; at < groups * length; at += lanes)
+            hn::Store(hn::Zero(df), df, slots + at);
+        uint32_t offsets[2 * max_small_cop_users];
+        for (size_t part = 0; part < parts; ++part)
+            offsets[part] =
+                uint32_t(hwy::PopCount(used & (table[levels[part]].group_bit - 1)) * length);
+        for (size_t at = 0; at < length; at += lanes) {
+            Floats zero_forced = hn::Zero(df);
+            for (size_t part = 0; part < parts; ++part) {
+                const Level& level = table[levels[part]];
+                float* slot = slots + offsets[part] + at;
+                const Floats column = hn::Load(df, columns + part * length + at);
+                hn::Store(hn::MulAdd(hn::Set(df, level.weight), column, hn::Load(df, slot)), df,
+                          slot);
+                zero_forced = hn::MulAdd(hn::Set(df, level.value), column, zero_forced);
+            }
+            hn::Store(zero_forced, df, slots + groups * length + at);
+        }
+    }
+
+    /// Does up to one vector for each lane, from vector `first` of the whole batch.
+    void solve(const uint8_t* levels, size_t first, size_t count, size_t per_channel,
+               Workspace& space, cfloat* out, SearchCost* costs) const
+    {
+        uint32_t used[lanes] = {};
+        size_t groups = 0;
+        for (size_t v = 0; v < count; ++v) {
+            for (size_t part = 0; part < 2 * users; ++part)
+                used[v] |= d_levels[levels[v * 2 * users + part]].group_bit;
+            groups = std::max(groups, hwy::PopCount(used[v]));
+        }
+        for (size_t v = 0, channel = first / per_channel; v < count; ++v) {
+            channel += first + v == (channel + 1) * per_channel;
+            if (channel != space.channel)
+                load_channel(channel, space);
+            sum_columns(levels + v * 2 * users, used[v], groups, space.columns.data(),
+                        &space.slots[v * spacing()]);
+        }
+
+        const size_t stride =
+            d_length + 1; // not a power of two, or the columns would share cache sets
+        const float* end = space.slots.data() + space.slots.size();
+        for (size_t j = 0; j <= groups; ++j)
+            to_lanes({&space.slots[j * d_length], d_length, spacing(), end}, count,
+                     &space.entries[j * stride]);
+        LaneProblems& problems = space.problems[0];
+        problems.set_grams(space.entries.data(), groups + 1, stride, 2 * users);
+        const auto tau = float(settings.tau);
+        float zero_forcing[LaneProblems::max_columns] = {};
+        zero_forcing[groups] = 1;
+        problems.factorise(groups, groups + 1, zero_forcing, tau);
+
+        const TreeSearch search(problems, count, settings.node_limit);
+        auto* u = reinterpret_cast<float*>(space.perturbed.data());
+        for (size_t v = 0; v < count; ++v) {
+            float shifts[max_simd_groups] = {};
+            search.add_solution(v, tau, shifts);
+            for (size_t at = v * 2 * users; at < (v + 1) * 2 * users; ++at) {
+                const Level& level = d_levels[levels[at]];
+                u[at] = level.value +
+                        level.weight * shifts[hwy::PopCount(used[v] & (level.group_bit - 1))];
+            }
+        }
+        for (size_t v = 0; v < count;) {
+            const size_t channel = (first + v) / per_channel,
+                         size = std::min(count, (channel + 1) * per_channel - first) - v;
+            multiply(d_output, channel, &space.perturbed[v * users], size, out + v * antennas);
+            v += size;
+        }
+        for (size_t v = 0; v < count; ++v) {
+            costs[v] = {};
+            if (!search.is_certain(v))
+                GroupedSearch(d_w[(first + v) / per_channel], settings, d_table)
+                    .precode(levels + v * 2 * users, 1, out + v * antennas, costs + v);
+            costs[v].nodes += search.nodes(v);
+        }
+    }
+
+    const StackView<cdouble> d_w;
+    const LevelTable d_table;
+    const size_t d_length; ///< floats in a column of the workspace
+    std::vector<float>
+        d_bases; ///< W or R at some scale, each column as real parts and then imaginary
+    Tiles d_output;
+    std::vector<Level> d_levels;
+};
+
+} // namespace gr::cop_precoding::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
