@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What each precoder gains, beside what it costs."""
+"""What each precoder gains."""
 
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.channels.fading import Fading
 from gnuradio.cop_precoding.qam import awgn_snr_db
 from gnuradio.cop_precoding.sweep import plots
@@ -14,8 +16,9 @@ from gnuradio.cop_precoding.sweep.results import Result
 from gnuradio.cop_precoding.sweep.settings import Settings
 from gnuradio.cop_precoding.sweep.statistics import Estimate, Point, snr_at
 from gnuradio.cop_precoding.sweep.workers import usable_cores
+from scipy.optimize import brentq
 
-from timing import QAM, Table, microseconds, precode_seconds, prepare_seconds
+from timing import QAM, Table
 
 AWGN_DB = awgn_snr_db(QAM, 1e-2)
 SIZES = (8, 32, 128)
@@ -24,7 +27,6 @@ SPECS = (
     "rzf",
     "cop:j=8",
     "cop:j=16",
-    "cop:j=16,reg=mmse",
     "dkvp:k=2",
     "thp",
     "kbest:k=16",
@@ -32,49 +34,29 @@ SPECS = (
     "vp",
     "cop-complex",
 )
+EXTRAS = ("tau=tight", "reg=mmse", "reg=wiener", "tau=tight,reg=mmse", "tau=tight,reg=wiener")
 SMALL_ONLY = ("vp", "cop-complex")
 HEAVY_TAILS = {"zf": 30_000, "rzf": 10_000, "cop:j=8": 6000, "dkvp:k=2": 6000, "thp": 6000}
 """The channels for precoders whose errors come from a few bad ones. The others get fewer."""
 
 
 def tables(images: Path) -> Iterator[tuple[str, Table]]:
-    specs = {
-        size: [spec for spec in SPECS if size == 8 or spec not in SMALL_ONLY] for size in SIZES
-    }
-    precode = {size: precode_seconds(size, specs[size], 256, channels=9) for size in SIZES}
-    prepare = {size: prepare_seconds(size, specs[size]) for size in SIZES}
     with local_backend(usable_cores()) as backend:
-        gaps = {size: {spec: gap_db(backend, size, spec) for spec in specs[size]} for size in SIZES}
-        plot_choice(gaps, precode, images / "choice.png")
+        gaps = {
+            spec: [
+                gap_db(backend, size, spec) for size in (SIZES[:1] if spec in SMALL_ONLY else SIZES)
+            ]
+            for spec in SPECS
+        }
+        plot_choice(gaps, images / "choice.png")
+        heading = [f"{size} x {size}" for size in SIZES]
         yield (
             "choice",
             [
-                [
-                    "precoder",
-                    *(
-                        f"{size}: {what}"
-                        for size in SIZES
-                        for what in ("dB", "us a vector", "us a channel")
-                    ),
-                ],
+                ["precoder", *heading],
                 *(
-                    [
-                        f"`{spec}`",
-                        *(
-                            cell
-                            for size in SIZES
-                            for cell in (
-                                [
-                                    decibels(gaps[size][spec]),
-                                    microseconds(precode[size][spec]),
-                                    microseconds(prepare[size][spec]),
-                                ]
-                                if spec in specs[size]
-                                else [""] * 3
-                            )
-                        ),
-                    ]
-                    for spec in SPECS
+                    [f"`{spec}`", *map(decibels, row), *[""] * (len(SIZES) - len(row))]
+                    for spec, row in gaps.items()
                 ),
             ],
         )
@@ -83,7 +65,66 @@ def tables(images: Path) -> Iterator[tuple[str, Table]]:
             "large",
             [["precoder", "size", "dB from AWGN"], ["`kbest:k=64`", "512", decibels(large)]],
         )
+        yield (
+            "tight",
+            [
+                ["128 x 128", *(f"`{each}`" for each in EXTRAS)],
+                *(
+                    [
+                        f"`{spec}`",
+                        *(
+                            decibels(gap_db(backend, 128, spec + ",:"[":" not in spec] + extra))
+                            for extra in EXTRAS
+                        ),
+                    ]
+                    for spec in ("cop:j=16", "thp", "kbest:k=256")
+                ),
+            ],
+        )
         plot_csi_error(backend, images / "csi-error.png")
+    yield (
+        "coded",
+        [
+            ["QAM, bits a symbol", "precoder", "plain", "`reg=mmse`", "`reg=wiener`"],
+            *(
+                [
+                    f"{order}, {bits}",
+                    f"`{name}`",
+                    *(
+                        f"{coded_snr_db(f'{name}:reg={reg}', order, bits):.1f}"
+                        for reg in ("none", "mmse", "wiener")
+                    ),
+                ]
+                for order, bits in ((16, 2), (256, 6))
+                for name in ("cop", "thp", "kbest")
+            ),
+        ],
+    )
+
+
+def coded_snr_db(spec: str, order: int, bits: float) -> float:
+    """The Es/N0 for this BICM rate at 8 x 8, with one gain for each 288 channels."""
+    qam, random = cop.Qam(order), np.random.default_rng(0)
+    precoder, shape = cop.make_precoder(spec, qam), (15 * 288, 8, 16)
+    channels, noise = (random.normal(0, 0.5**0.5, shape).view(complex) for _ in range(2))
+    labels = random.integers(order, size=noise.shape)
+    signs, tau = 2 * (labels[..., None] >> np.arange(qam.bits)[::-1] & 1) - 1, qam.default_tau
+
+    def by_frame(values: np.ndarray) -> np.ndarray:
+        return np.square(np.abs(values)).reshape(15, -1).mean(axis=1).repeat(288)[:, None, None]
+
+    def excess(snr_db: float) -> float:
+        x = precoder.prepare(channels, snr_db).precode(qam.map(labels))
+        clean, variance = x @ channels.swapaxes(1, 2), 8 * by_frame(x) * 10 ** (-snr_db / 10)
+        turns = (clean - qam.map(labels)) / tau
+        llrs = qam.llrs(
+            clean + np.sqrt(variance) * noise,
+            variance + by_frame(tau * (turns - turns.round())),
+            tau,
+        )
+        return float(qam.bits * (1 - np.logaddexp(0, -signs * llrs).mean() / np.log(2)) - bits)
+
+    return float(brentq(excess, 5, 40, xtol=0.02))
 
 
 def curves(
@@ -123,23 +164,23 @@ def decibels(gap: Estimate) -> str:
     return f"{gap.value:.2f} ±{math.ceil(50 * (gap.high - gap.low)) / 100:.2f}"
 
 
-def plot_choice(
-    gaps: dict[int, dict[str, Estimate]], seconds: dict[int, dict[str, float]], path: Path
-) -> None:
-    drawing, panels = plots.new_figure(len(SIZES), width=11, sharey=True)
-    for axes, size in zip(panels, SIZES, strict=True):
-        for spec, gap in gaps[size].items():
-            look = plots.style(SPECS.index(spec)) | {"linestyle": "none", "markersize": 8}
-            axes.plot(
-                seconds[size][spec] * 1e6,
-                gap.value,
-                label=spec,
-                **look | {"markerfacecolor": "none"},
-            )
-        axes.set(xscale="log", xlabel="Time a vector (µs)", title=f"{size} x {size}, 256QAM")
-    panels[0].set(ylabel="dB from AWGN at SER 1e-2", ylim=(0, None))
-    drawing.legend(*panels[0].get_legend_handles_labels(), loc="center right", fontsize=9)
-    drawing.get_layout_engine().set(rect=(0, 0, 0.84, 1))
+def plot_choice(gaps: dict[str, list[Estimate]], path: Path) -> None:
+    drawing, (axes,) = plots.new_figure()
+    legend = [
+        (axes.plot(SIZES, [gap.value for gap in row], **plots.style(index))[0], spec)
+        for index, (spec, row) in enumerate(gaps.items())
+        if spec not in SMALL_ONLY
+    ]
+    axes.set(
+        xscale="log",
+        xlabel="Users and antennas",
+        ylabel="dB from AWGN at SER 1e-2",
+        ylim=(0, None),
+        title="256QAM",
+    )
+    axes.set_xticks(SIZES, map(str, SIZES))
+    axes.set_xticks([], minor=True)
+    plots.add_legend(axes, legend, loc="upper left", bbox_to_anchor=(1.01, 1))
     plots.save_figure(drawing, path)
 
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding import _kernel
-from gnuradio.cop_precoding.precoders.kbest import reduced
 from gnuradio.cop_precoding.sweep import plots
 
 import fplll_peer
@@ -33,7 +32,13 @@ def tables(images: Path) -> Iterator[tuple[str, Table]]:
     by_size = {size: precode_seconds(size, [COP16, COP8, "thp", KBEST]) for size in SIZES}
     by_j = precode_seconds(128, [f"cop:j={j}" for j in range(1, 17)])
     plot_costs(by_size, by_j, images / "cost.png")
-    yield "targets", targets(by_size)
+    setups = {
+        size: prepare_seconds(size, ["zf", "rzf", COP16, "thp", KBEST])
+        for size in (8, 32, 128, 512)
+    }
+    check_targets(by_size, setups)
+    yield "fplll", beside_fplll()
+    yield "prepare", prepare_table(setups)
     yield (
         "sizes",
         [
@@ -59,8 +64,10 @@ def cost(times: dict[str, float], spec: str) -> str:
     return f"{figure(times[spec] / times['product'])} ({microseconds(times[spec])} us)"
 
 
-def targets(by_size: dict[int, dict[str, float]]) -> Table:
-    table = [["work", "beside", "ratio", "target", "result"]]
+def check_targets(
+    by_size: dict[int, dict[str, float]], setups: dict[int, dict[str, float]]
+) -> None:
+    """These figures stand in the tables, so here they are only printed with their targets."""
     for size, spec, limit in (
         (128, COP16, 6),
         (128, COP8, 3),
@@ -68,15 +75,33 @@ def targets(by_size: dict[int, dict[str, float]]) -> Table:
         (128, "thp", 4),
         (128, KBEST, 30),
     ):
-        ratio = by_size[size][spec] / by_size[size]["product"]
-        table.append([f"`precode`, `{spec}`, {size}", "time of W S", *against(ratio, limit)])
+        print(
+            f"precode, {spec}, {size}:",
+            *against(by_size[size][spec] / by_size[size]["product"], limit),
+        )
     for size, spec, limit in ((128, COP16, 1.2), (512, COP16, 1.2), (128, KBEST, 30)):
-        times = prepare_seconds(size, [spec])
-        ratio = times[spec] / times["inverse"]
-        table.append(
-            [f"`prepare`, `{spec}`, {size}", "time of `numpy.linalg.inv`", *against(ratio, limit)]
+        print(
+            f"prepare, {spec}, {size}:",
+            *against(setups[size][spec] / setups[size]["inverse"], limit),
         )
 
+
+def prepare_table(setups: dict[int, dict[str, float]]) -> Table:
+    specs = ("zf", "rzf", COP16, "thp", KBEST)
+    return [
+        ["size", "`numpy.linalg.inv`, us", *(f"`{spec}`" for spec in specs)],
+        *(
+            [
+                str(size),
+                microseconds(times["inverse"]),
+                *(figure(times[spec] / times["inverse"]) for spec in specs),
+            ]
+            for size, times in setups.items()
+        ),
+    ]
+
+
+def beside_fplll() -> Table:
     precoder = cop.make_precoder(COP16, QAM)
     times = medians(
         (
@@ -93,24 +118,11 @@ def targets(by_size: dict[int, dict[str, float]]) -> Table:
         ),
         repeats=1,
     )
-    work = f"`precode`, `{COP16}`, 128"
-    table.append(
-        [
-            work,
-            "speed of NumPy and fplll's `closest_vector`",
-            *against(times["closest"] / times["own"], at_least=60),
-        ]
-    )
-    table.append(
-        [
-            work,
-            "speed of NumPy and fplll's `Enumeration`",
-            figure(times["enumerated"] / times["own"]),
-            "none",
-            "",
-        ]
-    )
-    return table
+    return [
+        ["NumPy and fplll's", "times as slow", "target", "result"],
+        ["`closest_vector`", *against(times["closest"] / times["own"], at_least=60)],
+        ["`Enumeration`", figure(times["enumerated"] / times["own"]), "", ""],
+    ]
 
 
 def others() -> Table:
@@ -167,11 +179,11 @@ def tails() -> Table:
             started = time.thread_time()
             prepared.precode(symbols)
             batched.append((time.thread_time() - started) / len(symbols) * 1e6)
-            nodes.extend(prepared.nodes)
             for vector in symbols[:16]:
                 started = time.thread_time()
                 prepared.precode(vector)
                 alone.append((time.thread_time() - started) * 1e6)
+                nodes.extend(prepared.nodes)
         for measure, values in (
             ("nodes", nodes),
             ("us a vector, in a call of 64", batched),
@@ -203,7 +215,7 @@ def reduction() -> Table:
             (
                 {
                     "inverse": partial(np.linalg.inv, w),
-                    "own": partial(reduced, w),
+                    "own": partial(_kernel.reduce_basis, w[None]),
                     "fplll": partial(fplll_peer.reduced_real_basis, w),
                 }
                 for w in bases
@@ -213,7 +225,7 @@ def reduction() -> Table:
         extra = np.mean(
             [
                 rounding_power_db(fplll_peer.reduced_real_basis(w))
-                - rounding_power_db(fplll_peer.real_basis(reduced(w)[0]))
+                - rounding_power_db(fplll_peer.real_basis(_kernel.reduce_basis(w[None])[0][0]))
                 for w in bases
             ]
         )

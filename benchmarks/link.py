@@ -3,7 +3,6 @@
 
 import contextlib
 import os
-import subprocess
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -17,6 +16,7 @@ from gnuradio.cop_precoding.sweep.engine import run_sweep
 from gnuradio.cop_precoding.sweep.results import Result
 from gnuradio.cop_precoding.sweep.settings import Settings
 
+from peers import sionna
 from timing import QAM, Table, against, figure, medians
 
 CHANNELS, COHERENCE = 2560, 100
@@ -43,23 +43,12 @@ def held_to(cores: int) -> Iterator[None]:
 @contextlib.contextmanager
 def sionna_link() -> Iterator[partial]:
     """Give a job that runs CHANNELS channels, at the batch size that suits Sionna best."""
-    command = [os.environ["SIONNA_PYTHON"], str(Path(__file__).with_name("sionna_peer.py"))]
-    environment = {
-        key: value for key, value in os.environ.items() if not key.endswith("_NUM_THREADS")
-    }
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment
-    ) as peer:
-        assert peer.stdout is not None
-        answers = peer.stdout
+    with sionna() as peer:
 
         def run(batch: int, channels: int) -> None:
-            print(batch, channels // batch, file=peer.stdin, flush=True)
-            ser = float(answers.readline())
-            if not 0 < ser < 0.9:
+            if not 0 < (ser := peer("link", batch, channels // batch)) < 0.9:
                 raise RuntimeError(f"Sionna's link does not work: its SER is {ser}")
 
-        answers.readline()
         trials = medians([{str(batch): partial(run, batch, 256) for batch in SIONNA_BATCHES}])
         yield partial(run, int(min(trials, key=trials.__getitem__)), CHANNELS)
 
@@ -87,7 +76,7 @@ def sweep_table() -> Table:
         [
             work,
             f"Sionna's ZF link: {rate['sionna']}",
-            *against(times["sionna"] / times["2"], at_least=1),
+            *against(times["sionna"] / times["2"], at_least=1.5),
         ],
         [
             work,
@@ -112,18 +101,28 @@ def memory_table() -> Table:
 
 
 def live_table() -> Table:
-    coherences = (100, 10_000)
-    return [
-        ["users", *(f"million symbols a second, {each} vectors a channel" for each in coherences)],
-        *(
-            [str(users), *(figure(live_rate(users, each) / 1e6) for each in coherences)]
-            for users in (8, 32, 128)
-        ),
+    coherences = (14, 100, 10_000)
+    table = [
+        [
+            "users",
+            *(f"{each} vectors a channel" for each in coherences),
+            "14 over 10000",
+            "target",
+            "result",
+        ]
     ]
+    for users in (8, 32, 128):
+        rates = np.median(
+            [[live_rate(users, each) for each in coherences] for _ in range(3)], axis=0
+        )
+        ratio = rates[0] / rates[-1]
+        verdict = against(ratio, at_least=0.5) if users == 8 else [figure(ratio), "", ""]
+        table.append([str(users), *(figure(rate / 1e6) for rate in rates), *verdict])
+    return table
 
 
 def live_rate(users: int, coherence: int) -> float:
-    """The median symbols a second of the README's flowgraph, over five seconds."""
+    """The median symbols a second of the README's flowgraph, over three seconds."""
     labels = np.random.default_rng(0).integers(QAM.order, size=1000 * users).tolist()
     source = blocks.vector_source_i(labels, True, users)
     precoder = cop.cop_precoder(users, users, QAM.order, "cop:j=16", coherence)
@@ -136,7 +135,7 @@ def live_rate(users: int, coherence: int) -> float:
     top.connect(source, sink)
     top.start()
     readings = []
-    for _ in range(6):
+    for _ in range(4):
         time.sleep(1)
         readings.append((time.perf_counter(), sink.counts()["symbols"]))
     top.stop()

@@ -14,7 +14,7 @@ from gnuradio.cop_precoding.sweep.workers import usable_cores
 
 from timing import Table
 
-PARTS = ("kernels", "link", "choosing", "coding")
+PARTS = ("kernels", "stacks", "link", "choosing", "coding")
 TARGET_COLUMNS = ("target", "result")
 """They are for maintainers, and stay out of the manual."""
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -53,7 +53,9 @@ def publish(name: str, table: Table, update_docs: bool) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks/run", description="Measure speed and gain.")
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)} (default kernels link)")
+    parser.add_argument(
+        "parts", nargs="*", help=f"of {', '.join(PARTS)} (default: the first three)"
+    )
     parser.add_argument("--update-docs", action="store_true", help="write into docs/, not results/")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
@@ -62,7 +64,7 @@ def main() -> None:
     images.mkdir(exist_ok=True)
 
     publish("machine", machine(), arguments.update_docs)
-    for part in arguments.parts or PARTS[:2]:
+    for part in arguments.parts or PARTS[:3]:
         for name, table in importlib.import_module(part).tables(images):
             publish(name, table, arguments.update_docs)
     print(f"Plots are in {images}")

@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sionna's batched ZF link. It answers each line "batch batches" on stdin with their SER."""
+"""Sionna's jobs. A line on stdin names one, with its arguments, and is answered with a figure."""
 
+import functools
 import sys
 
 import torch
 from sionna.phy.channel import AWGN, GenerateFlatFadingChannel
+from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.mapping import Constellation
 from sionna.phy.mimo import rzf_precoding_matrix
 
@@ -16,23 +18,58 @@ def level(values: torch.Tensor) -> torch.Tensor:
     return (values * (0.5 / HALF_SPACING)).floor_().clamp_(-8, 7)
 
 
-def main() -> None:
+def link(batch: int, batches: int) -> float:
+    """A batched ZF link on every core. Returns its SER."""
     fading, noise, points = GenerateFlatFadingChannel(SIZE, SIZE), AWGN(), Constellation("qam", 8)()
-    print("ready", flush=True)
-    for line in sys.stdin:
-        batch, batches = map(int, line.split())
-        errors = 0
-        for _ in range(batches):
-            channel = fading(batch)
-            symbols = points[torch.randint(256, (batch, SIZE, VECTORS))]
-            w = rzf_precoding_matrix(channel) / SIZE**0.5
-            gains = (channel * w.mT).sum(-1, keepdim=True).real
-            received = torch.view_as_real(noise(channel @ (w @ symbols), NOISE)) / gains[..., None]
-            wrong = level(received) != level(torch.view_as_real(symbols))
-            errors += int(torch.count_nonzero(wrong[..., 0] | wrong[..., 1]))
-        print(errors / (batch * batches * SIZE * VECTORS), flush=True)
+    errors = 0
+    for _ in range(batches):
+        channel = fading(batch)
+        symbols = points[torch.randint(256, (batch, SIZE, VECTORS))]
+        w = rzf_precoding_matrix(channel) / SIZE**0.5
+        gains = (channel * w.mT).sum(-1, keepdim=True).real
+        received = torch.view_as_real(noise(channel @ (w @ symbols), NOISE)) / gains[..., None]
+        wrong = level(received) != level(torch.view_as_real(symbols))
+        errors += int(torch.count_nonzero(wrong[..., 0] | wrong[..., 1]))
+    return errors / (batch * batches * SIZE * VECTORS)
+
+
+@functools.cache
+def stack(channels: int, size: int, vectors: int) -> tuple[torch.Tensor, torch.Tensor]:
+    torch.set_num_threads(1)
+    return GenerateFlatFadingChannel(size, size)(channels), torch.randn(
+        channels, size, vectors, dtype=torch.complex64
+    )
+
+
+def rzf(channels: int, size: int, vectors: int) -> float:
+    h, symbols = stack(channels, size, vectors)
+    return len(rzf_precoding_matrix(h, size * 1e-3) @ symbols)
+
+
+@functools.cache
+def code(k: int, n: int) -> tuple[LDPC5GEncoder, LDPC5GDecoder]:
+    encoder = LDPC5GEncoder(k, n)
+    return encoder, LDPC5GDecoder(encoder)
+
+
+@functools.lru_cache(maxsize=8)
+def noisy_blocks(k: int, n: int, millidecibels: int, batch: int, seed: int) -> tuple[torch.Tensor, torch.Tensor]:
+    """Bits, and their LLRs after QPSK at this Es/N0."""
+    torch.manual_seed(seed)
+    bits, variance = torch.randint(2, (batch, k)).float(), 10 ** (-millidecibels / 10_000)
+    sent = 2 * code(k, n)[0](bits) - 1
+    return bits, 2 / variance * (sent + variance**0.5 * torch.randn_like(sent))
+
+
+def ldpc(k: int, n: int, millidecibels: int, batch: int, seed: int, threads: int) -> float:
+    """Its default decoder: 20 rounds of belief propagation. Returns the blocks in error."""
+    torch.set_num_threads(threads)
+    bits, llrs = noisy_blocks(k, n, millidecibels, batch, seed)
+    return int((code(k, n)[1](llrs) != bits).any(dim=1).sum())
 
 
 if __name__ == "__main__":
     with torch.inference_mode():
-        main()
+        print("ready", flush=True)
+        for name, *arguments in map(str.split, sys.stdin):
+            print(globals()[name](*map(int, arguments)), flush=True)

@@ -43,10 +43,10 @@ public:
 
     void precode(const uint8_t* levels, size_t count, cfloat* out, SearchCost*) const override
     {
-        // As many vectors take each step together as keep their paths in the first cache.
+        // As many vectors take each step together as keep their paths well within the second cache.
         const size_t bytes = 16 * d_paths * d_feedback.count * d_feedback.height;
         const size_t together = std::clamp<size_t>(
-            16384 / bytes, 1, std::min(max_together, std::max<size_t>(count, 1)));
+            131072 / bytes, 1, std::min(max_together, std::max<size_t>(count, 1)));
         std::vector<Survivors> team(together, Survivors(d_feedback, float(settings.tau), d_paths));
         constexpr size_t batch = 64;
         std::vector<cfloat> odd(std::min(batch, count) * users), values(odd.size());

@@ -170,24 +170,11 @@ public:
     template <size_t height>
     void inherit(size_t k)
     {
-        const hn::CappedTag<float, height> d;
-        const size_t count = d_count, paths = d_paths;
-        const float *step_re = &d_steps[2 * k * d_room], *step_im = step_re + d_room;
-        const uint32_t* parent = &d_parents[k * d_room];
-        for (size_t tile = 0; tile * height < k; ++tile) {
-            const float* column = d_feedback.tile(d_channel, tile) + k * 2 * height;
-            const auto a = hn::Load(d, column), b = hn::Load(d, column + height);
-            const float* parents = &d_rest[tile * paths * 2 * height];
-            float* to = &d_next_rest[tile * paths * 2 * height];
-            for (size_t path = 0; path < count; ++path, to += 2 * height) {
-                const float* from = parents + parent[path] * 2 * height;
-                const auto v_re = hn::Set(d, step_re[path]), v_im = hn::Set(d, step_im[path]);
-                const auto re = hn::NegMulAdd(a, v_re, hn::Load(d, from));
-                const auto im = hn::NegMulAdd(a, v_im, hn::Load(d, from + height));
-                hn::Store(hn::MulAdd(b, v_im, re), d, to);
-                hn::Store(hn::NegMulAdd(b, v_re, im), d, to + height);
-            }
-        }
+        size_t tile = 0;
+        for (; (tile + 1) * height < k; tile += 2)
+            inherit_tiles<height, 2>(k, tile);
+        if (tile * height < k)
+            inherit_tiles<height, 1>(k, tile);
         d_rest.swap(d_next_rest);
     }
 
@@ -211,6 +198,35 @@ public:
     }
 
 private:
+    template <size_t height, size_t tiles>
+    HWY_INLINE void inherit_tiles(size_t k, size_t first)
+    {
+        const hn::CappedTag<float, height> d;
+        const size_t count = d_count, spacing = d_paths * 2 * height;
+        const float *step_re = &d_steps[2 * k * d_room], *step_im = step_re + d_room;
+        const uint32_t* parent = &d_parents[k * d_room];
+        hn::Vec<decltype(d)> a[tiles], b[tiles];
+        for (size_t i = 0; i < tiles; ++i) {
+            const float* column = d_feedback.tile(d_channel, first + i) + k * 2 * height;
+            a[i] = hn::Load(d, column);
+            b[i] = hn::Load(d, column + height);
+            __builtin_prefetch(column - height); // the next level's column
+            __builtin_prefetch(column - 2 * height);
+        }
+        const float* parents = &d_rest[first * spacing];
+        float* to = &d_next_rest[first * spacing];
+        for (size_t path = 0; path < count; ++path, to += 2 * height) {
+            const float* from = parents + parent[path] * 2 * height;
+            const auto v_re = hn::Set(d, step_re[path]), v_im = hn::Set(d, step_im[path]);
+            for (size_t i = 0; i < tiles; ++i) {
+                const auto re = hn::NegMulAdd(a[i], v_re, hn::Load(d, from + i * spacing));
+                const auto im = hn::NegMulAdd(a[i], v_im, hn::Load(d, from + i * spacing + height));
+                hn::Store(hn::MulAdd(b[i], v_im, re), d, to + i * spacing);
+                hn::Store(hn::NegMulAdd(b[i], v_re, im), d, to + i * spacing + height);
+            }
+        }
+    }
+
     /// The nearest (0) or second nearest (1) v_k of each path, on the real (0) or imaginary axis.
     float* values(size_t axis, size_t rank) { return &d_values[(2 * axis + rank) * d_room]; }
 
