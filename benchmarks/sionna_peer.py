@@ -53,7 +53,9 @@ def code(k: int, n: int) -> tuple[LDPC5GEncoder, LDPC5GDecoder]:
 
 
 @functools.lru_cache(maxsize=8)
-def noisy_blocks(k: int, n: int, millidecibels: int, batch: int, seed: int) -> tuple[torch.Tensor, torch.Tensor]:
+def noisy_blocks(
+    k: int, n: int, millidecibels: int, batch: int, seed: int
+) -> tuple[torch.Tensor, torch.Tensor]:
     """Bits, and their LLRs after QPSK at this Es/N0."""
     torch.manual_seed(seed)
     bits, variance = torch.randint(2, (batch, k)).float(), 10 ** (-millidecibels / 10_000)

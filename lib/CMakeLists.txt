@@ -1,4 +1,7 @@
 add_library(gnuradio-cop_precoding STATIC
+    coding/ldpc_decoder.cc
+    coding/ldpc_encoder.cc
+    coding/transport.cc
     common/simd.cc
     cop/layout.cc
     cop/search.cc
@@ -18,6 +21,8 @@ add_library(gnuradio-cop_precoding STATIC
     link/qam.cc
     link/random_words.cc
     link/soft_bits.cc
+    ofdm/samples.cc
+    ofdm/soft_planes.cc
 )
 target_include_directories(gnuradio-cop_precoding PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
 target_link_libraries(gnuradio-cop_precoding PRIVATE hwy::hwy Eigen3::Eigen)

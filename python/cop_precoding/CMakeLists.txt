@@ -1,5 +1,6 @@
 pybind11_add_module(_kernel NO_EXTRAS
-    bindings/factors.cc bindings/link.cc bindings/module.cc bindings/searches.cc)
+    bindings/coding.cc bindings/factors.cc bindings/link.cc bindings/module.cc bindings/ofdm.cc
+    bindings/searches.cc)
 target_link_libraries(_kernel PRIVATE gnuradio-cop_precoding)
 target_compile_definitions(_kernel PRIVATE COP_VERSION="${PROJECT_VERSION}")
 
@@ -12,7 +13,7 @@ if(SKBUILD)
     bundle_highway(_kernel ${installed})
 endif()
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.py *.pyi)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.py *.pyi *.csv)
 foreach(source ${sources})
     get_filename_component(folder ${source} DIRECTORY)
     file(MAKE_DIRECTORY ${staged}/${folder})

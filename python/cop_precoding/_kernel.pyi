@@ -114,3 +114,42 @@ def round_in_turn(
     /,
 ) -> ComplexArray: ...
 def unbias(bias: _Bias, loadings: RealArray, wide: ComplexArray, /) -> ComplexArray: ...
+
+class TransportCode:
+    def __init__(
+        self,
+        entries: LabelArray,
+        data_columns: int,
+        lifting: int,
+        payload_bytes: int,
+        blocks: int,
+        symbol_bits: int,
+        symbols: int,
+        /,
+    ) -> None: ...
+    def encode(self, payloads: LevelArray, /) -> LabelArray: ...
+    def decode(
+        self, llrs: FloatArray, scrambling: LabelArray, iterations: int, /
+    ) -> bytes | None: ...
+
+def find_repeats(
+    samples: ComplexArray, hop: int, lag: int, window: int, apart: int, /
+) -> tuple[FloatArray, ComplexArray]:
+    """Return a score and a correlation for each hop at which a burst could open."""
+
+def rotate(
+    samples: ComplexArray, stride: int, length: int, phases: RealArray, steps: RealArray, /
+) -> ComplexArray:
+    """Cut a row for each phase out of the samples, and turn it by exp(j (phase + i step))."""
+
+def soft_planes(
+    samples: ComplexArray, precisions: FloatArray, levels: int, tau: float, /
+) -> FloatArray:
+    """Return a row of LLRs for each bit of a label."""
+
+def clipped_streams(samples: ComplexArray, scale: float, /) -> tuple[ComplexArray, int]:
+    """Return the scaled samples transposed, with magnitudes up to 1, and how many were more."""
+
+def resample(
+    samples: ComplexArray, filters: FloatArray, first: float, step: float, count: int, /
+) -> ComplexArray: ...

@@ -94,6 +94,8 @@ auto without_gil(Work work)
     return work();
 }
 
+void bind_coding(py::module_& module);
+void bind_ofdm(py::module_& module);
 void bind_factors(py::module_& module);
 void bind_link(py::module_& module);
 void bind_searches(py::module_& module);

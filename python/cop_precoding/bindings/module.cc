@@ -10,6 +10,8 @@ PYBIND11_MODULE(_kernel, module)
     module.def("simd_targets", simd_targets);
     module.def("simd_target", simd_target);
     module.def("set_simd_target", set_simd_target);
+    bind_coding(module);
+    bind_ofdm(module);
     bind_factors(module);
     bind_link(module);
     bind_searches(module);

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+namespace gr::cop_precoding
+{
+
+/// A CRC of TS 38.212, section 5.1: it starts from zero, and takes the highest bit first.
+class Crc
+{
+public:
+    constexpr Crc(uint32_t polynomial, size_t bytes) : bytes(bytes)
+    {
+        for (uint32_t byte = 0; byte < 256; ++byte) {
+            uint32_t rest = byte << 24;
+            for (auto& table : d_tables) {
+                for (int bit = 0; bit < 8; ++bit)
+                    rest = rest << 1 ^ (rest >> 31 ? polynomial << 8 * (4 - bytes) : 0);
+                table[byte] = rest;
+            }
+        }
+    }
+
+    void append(uint8_t* data, size_t length) const
+    {
+        const uint32_t rest = remainder(data, length);
+        for (size_t i = 0; i < bytes; ++i)
+            data[length + i] = uint8_t(rest >> (24 - 8 * i));
+    }
+
+    /// `length` includes the CRC.
+    bool holds(const uint8_t* data, size_t length) const { return remainder(data, length) == 0; }
+
+    const size_t bytes;
+
+private:
+    uint32_t remainder(const uint8_t* data, size_t length) const
+    {
+        uint32_t rest = 0;
+        for (; length >= 4; length -= 4, data += 4)
+            rest = d_tables[3][rest >> 24 ^ data[0]] ^ d_tables[2][(rest >> 16 & 255) ^ data[1]] ^
+                   d_tables[1][(rest >> 8 & 255) ^ data[2]] ^ d_tables[0][(rest & 255) ^ data[3]];
+        for (; length > 0; --length)
+            rest = rest << 8 ^ d_tables[0][rest >> 24 ^ *data++];
+        return rest;
+    }
+
+    std::array<std::array<uint32_t, 256>, 4> d_tables{}; ///< for a byte with 0 to 3 more after it
+};
+
+inline constexpr Crc crc24a(0x864CFB, 3), crc24b(0x800063, 3), crc16(0x1021, 2);
+
+} // namespace gr::cop_precoding

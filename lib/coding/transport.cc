@@ -1,0 +1,192 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "coding/crc.h"
+#include <gnuradio/cop_precoding/coding.h>
+
+#include <algorithm>
+#include <cstring>
+#include <stdexcept>
+
+namespace gr::cop_precoding
+{
+namespace
+{
+
+constexpr size_t punctured_columns = 2;
+
+// Multiplying by this moves a byte's bits to eight bytes, or back, highest bit first.
+constexpr uint64_t spread = 0x8040201008040201;
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+
+void unpack(const uint8_t* bytes, size_t count, uint8_t* bits)
+{
+    for (size_t i = 0; i < count; ++i) {
+        const uint64_t eight = bytes[i] * spread >> 7 & 0x0101010101010101;
+        std::memcpy(bits + 8 * i, &eight, 8);
+    }
+}
+
+void pack(const uint8_t* bits, size_t count, uint8_t* bytes)
+{
+    for (size_t i = 0; i < count; ++i) {
+        uint64_t eight;
+        std::memcpy(&eight, bits + 8 * i, 8);
+        bytes[i] = uint8_t(eight * spread >> 56);
+    }
+}
+
+const Crc& crc_for(size_t payload_bytes)
+{
+    return 8 * payload_bytes > 3824 ? crc24a : crc16;
+}
+
+bool is_well_formed(const LdpcGraph& graph)
+{
+    const size_t core = LdpcGraph::core_rows;
+    if (graph.lifting < 2 || graph.lifting > 384 || graph.data_columns < 3 ||
+        graph.data_columns > 22 || graph.rows.size() < core || graph.rows.size() > 46)
+        return false;
+    for (size_t row = 0; row < graph.rows.size(); ++row) {
+        size_t least = 0;
+        for (const auto [column, shift] : graph.rows[row]) {
+            if (column < least || column >= graph.data_columns + std::max(core, row + 1) ||
+                shift >= graph.lifting)
+                return false;
+            least = column + 1;
+        }
+        if (graph.rows[row].size() > 19)
+            return false;
+    }
+    return true;
+}
+
+} // namespace
+
+TransportCode::TransportCode(LdpcGraph graph, size_t payload_bytes, size_t blocks,
+                             size_t symbol_bits, size_t symbols)
+    : payload_bytes(payload_bytes), symbol_bits(symbol_bits), symbols(symbols),
+      d_graph(std::move(graph)), d_blocks(std::max<size_t>(blocks, 1)),
+      d_crc_bytes(crc_for(payload_bytes).bytes),
+      d_share_bytes((payload_bytes + d_crc_bytes) / d_blocks),
+      d_block_bytes(d_share_bytes + (blocks > 1 ? crc24b.bytes : 0))
+{
+    if (!is_well_formed(d_graph))
+        throw std::invalid_argument("the graph is not one of TS 38.212");
+    if (symbol_bits < 2 || symbol_bits > 12 || symbol_bits % 2 || symbols < d_blocks ||
+        symbols > 1 << 24 || payload_bytes > 1 << 24)
+        throw std::invalid_argument("the symbols are out of range");
+    if (d_share_bytes * blocks != payload_bytes + d_crc_bytes ||
+        8 * d_block_bytes > d_graph.data_columns * d_graph.lifting ||
+        8 * d_block_bytes < punctured_columns * d_graph.lifting)
+        throw std::invalid_argument("the payload does not divide into blocks that fit the graph");
+}
+
+size_t TransportCode::symbols_of(size_t block) const
+{
+    return symbols / d_blocks + (block >= d_blocks - symbols % d_blocks);
+}
+
+template <typename Visit>
+void TransportCode::match_rate(size_t sent, Visit visit) const
+{
+    // What lies between the two stretches is filler.
+    const size_t z = d_graph.lifting, parity = d_graph.data_columns * z;
+    const size_t stretches[2][2] = {{punctured_columns * z, 8 * d_block_bytes},
+                                    {parity, parity + d_graph.rows.size() * z}};
+    for (size_t done = 0, turn = 0; done < sent; ++turn) {
+        const auto [start, end] = stretches[turn % 2];
+        const size_t length = std::min(end - start, sent - done);
+        visit(start, done, length);
+        done += length;
+    }
+}
+
+size_t TransportCode::rows_to_send(size_t sent) const
+{
+    size_t reach = 0;
+    match_rate(sent, [&](size_t start, size_t, size_t length) {
+        reach = std::max(reach, start + length);
+    });
+    return d_graph.rows_for(reach);
+}
+
+size_t TransportCode::place_in_label(size_t bit) const
+{
+    return (bit % 2 ? symbol_bits / 2 : symbol_bits) - 1 - bit / 2;
+}
+
+void TransportCode::encode(const uint8_t* payload, int32_t* labels) const
+{
+    std::vector<uint8_t> whole(payload_bytes + d_crc_bytes), block(d_block_bytes);
+    std::copy_n(payload, payload_bytes, whole.begin());
+    crc_for(payload_bytes).append(whole.data(), payload_bytes);
+
+    const size_t most = symbols_of(d_blocks - 1) * symbol_bits, rows = rows_to_send(most);
+    std::vector<uint8_t> codeword((d_graph.data_columns + rows) * d_graph.lifting), sent(most);
+    std::vector<uint16_t> packed(most / symbol_bits);
+    for (size_t index = 0; index < d_blocks; ++index) {
+        std::copy_n(&whole[index * d_share_bytes], d_share_bytes, block.begin());
+        if (d_blocks > 1)
+            crc24b.append(block.data(), d_share_bytes);
+        unpack(block.data(), d_block_bytes, codeword.data());
+        ldpc_encode(d_graph, rows, codeword.data());
+
+        const size_t count = symbols_of(index);
+        match_rate(count * symbol_bits, [&](size_t start, size_t at, size_t length) {
+            std::copy_n(&codeword[start], length, &sent[at]);
+        });
+        std::fill(packed.begin(), packed.end(), 0);
+        for (size_t bit = 0; bit < symbol_bits; ++bit) {
+            const uint8_t* __restrict plane = &sent[bit * count];
+            uint16_t* __restrict own = packed.data();
+            const auto weight = uint16_t(1 << place_in_label(bit));
+            for (size_t i = 0; i < count; ++i)
+                own[i] = uint16_t(own[i] + plane[i] * weight);
+        }
+        labels = std::copy_n(packed.begin(), count, labels);
+    }
+}
+
+bool TransportCode::decode(const float* llrs, const int32_t* scrambling, size_t max_iterations,
+                           uint8_t* payload) const
+{
+    const size_t most = symbols_of(d_blocks - 1) * symbol_bits, rows = rows_to_send(most);
+    const size_t data_bits = d_graph.data_columns * d_graph.lifting;
+    std::vector<int8_t> received(most), codeword(data_bits + rows * d_graph.lifting);
+    std::vector<uint8_t> whole(payload_bytes + d_crc_bytes), block(d_block_bytes), bits(data_bits);
+    const Crc& crc = d_blocks > 1 ? crc24b : crc_for(payload_bytes);
+    LdpcDecoder& decoder = LdpcDecoder::of_this_thread();
+
+    for (size_t index = 0, first = 0; index < d_blocks; first += symbols_of(index++)) {
+        const size_t count = symbols_of(index);
+        for (size_t bit = 0; bit < symbol_bits; ++bit) {
+            const size_t place = place_in_label(bit);
+            LdpcDecoder::quantise(llrs + (symbol_bits - 1 - place) * symbols + first,
+                                  scrambling + first, 1 << place, count, &received[bit * count]);
+        }
+        std::fill(codeword.begin(), codeword.end(), 0);
+        std::fill(&codeword[8 * d_block_bytes], &codeword[data_bits], LdpcDecoder::known_zero);
+        match_rate(count * symbol_bits, [&](size_t start, size_t at, size_t length) {
+            constexpr int8_t limit = LdpcDecoder::max_llr;
+            const int8_t* __restrict from = &received[at];
+            int8_t* __restrict sum = &codeword[start];
+            for (size_t i = 0; i < length; ++i)
+                sum[i] = std::clamp<int8_t>(int8_t(sum[i] + from[i]), -limit, limit);
+        });
+
+        decoder.begin(d_graph, rows, codeword.data());
+        bool decoded = false;
+        for (size_t iteration = 0; !decoded && iteration < max_iterations; ++iteration) {
+            if (decoder.iterate() && decoder.decide(bits.data())) {
+                pack(bits.data(), d_block_bytes, block.data());
+                decoded = crc.holds(block.data(), d_block_bytes);
+            }
+        }
+        if (!decoded)
+            return false;
+        std::copy_n(block.begin(), d_share_bytes, &whole[index * d_share_bytes]);
+    }
+    std::copy_n(whole.begin(), payload_bytes, payload);
+    return crc_for(payload_bytes).holds(whole.data(), whole.size());
+}
+
+} // namespace gr::cop_precoding

@@ -1,0 +1,175 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Plain loops, which the compiler vectorises for each of Highway's targets.
+#include <gnuradio/cop_precoding/ofdm.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <vector>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "ofdm/samples.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::cop_precoding::HWY_NAMESPACE
+{
+
+void find_repeats(RepeatSearch search, const cfloat* samples, size_t count, float* scores,
+                  cfloat* correlations)
+{
+    const size_t positions = search.positions(count), windows = positions + search.apart;
+    const size_t hops = windows + search.window - 1, hop = search.hop;
+    if (positions == 0)
+        return;
+
+    // Four series: the correlation's two parts, and the power of the early and of the late samples.
+    std::vector<float> terms(4 * hops * hop), sums(4 * hops), totals(4 * windows);
+    const float* HWY_RESTRICT early = reinterpret_cast<const float*>(samples);
+    const float* HWY_RESTRICT late = early + 2 * search.lag;
+    float* HWY_RESTRICT term = terms.data();
+    for (size_t i = 0; i < hops * hop; ++i) {
+        const float a = early[2 * i], b = early[2 * i + 1], c = late[2 * i], d = late[2 * i + 1];
+        term[4 * i] = a * c + b * d;
+        term[4 * i + 1] = a * d - b * c;
+        term[4 * i + 2] = a * a + b * b;
+        term[4 * i + 3] = c * c + d * d;
+    }
+    for (size_t at = 0; at < hops; ++at) {
+        float sum[4] = {};
+        for (size_t i = at * hop; i < (at + 1) * hop; ++i)
+            for (size_t series = 0; series < 4; ++series)
+                sum[series] += term[4 * i + series];
+        std::copy_n(sum, 4, &sums[4 * at]);
+    }
+    float* HWY_RESTRICT total = totals.data();
+    for (size_t i = 0; i < search.window; ++i) {
+        const float* HWY_RESTRICT sum = &sums[4 * i];
+        for (size_t at = 0; at < 4 * windows; ++at)
+            total[at] += sum[at];
+    }
+
+    std::vector<float> coefficients(windows);
+    for (size_t at = 0; at < windows; ++at) {
+        const double re = total[4 * at], im = total[4 * at + 1];
+        const double coefficient =
+            (re * re + im * im) / (double(total[4 * at + 2]) * total[4 * at + 3]);
+        coefficients[at] = coefficient < 2 ? float(coefficient) : 0;
+    }
+    for (size_t at = 0, next = search.apart; at < positions; ++at, ++next) {
+        scores[at] = std::min(coefficients[at], coefficients[next]);
+        correlations[at] = {total[4 * at] + total[4 * next],
+                            total[4 * at + 1] + total[4 * next + 1]};
+    }
+}
+
+void rotate(const cfloat* samples, size_t rows, size_t length, ptrdiff_t stride,
+            const double* phases, const double* steps, cfloat* out)
+{
+    constexpr size_t chunk = 32;
+    for (size_t row = 0; row < rows; ++row, samples += stride, out += length) {
+        const cdouble step = std::polar(1.0, steps[row]);
+        cfloat within[chunk];
+        cdouble leap = 1, start = std::polar(1.0, phases[row]);
+        for (cfloat& turn : within) {
+            turn = cfloat(leap);
+            leap *= step;
+        }
+        for (size_t first = 0; first < length; first += chunk, start *= leap) {
+            const cfloat* HWY_RESTRICT from = samples + first;
+            cfloat* HWY_RESTRICT to = out + first;
+            for (size_t i = 0, count = std::min(chunk, length - first); i < count; ++i)
+                to[i] = from[i] * (within[i] * cfloat(start));
+        }
+    }
+}
+
+size_t clip_to_streams(const cfloat* samples, size_t count, size_t streams, float scale,
+                       cfloat* out)
+{
+    constexpr size_t chunk = 256;
+    size_t clipped = 0;
+    for (size_t first = 0; first < count; first += chunk) {
+        const size_t size = std::min(chunk, count - first);
+        for (size_t stream = 0; stream < streams; ++stream) {
+            cfloat* HWY_RESTRICT to = out + stream * count + first;
+            for (size_t i = 0; i < size; ++i)
+                std::memcpy(to + i, samples + (first + i) * streams + stream, sizeof(cfloat));
+            float* HWY_RESTRICT parts = reinterpret_cast<float*>(to);
+            int32_t any_large = 0;
+            for (size_t i = 0; i < 2 * size; ++i) {
+                parts[i] *= scale;
+                any_large |= std::abs(parts[i]) > 0.7f;
+            }
+            for (size_t i = 0; any_large && i < size; ++i) {
+                if (const float power = std::norm(to[i]); power > 1) {
+                    to[i] *= 0.9999998f / std::sqrt(power);
+                    ++clipped;
+                }
+            }
+        }
+    }
+    return clipped;
+}
+
+void resample(const cfloat* samples, const float* filters, size_t phases, size_t taps, double first,
+              double step, size_t count, cfloat* out)
+{
+    constexpr size_t ways = 8;
+    for (size_t i = 0; i < count; ++i) {
+        const double position = first + double(i) * step, whole = std::floor(position);
+        const double phase = (position - whole) * double(phases);
+        const size_t lower = std::min(size_t(phase), phases - 1);
+        const auto share = float(phase - double(lower));
+        const float* filter = filters + lower * taps;
+        const cfloat* from = samples + size_t(whole);
+        cfloat sums[ways] = {};
+        for (size_t at = 0; at < taps; at += ways)
+            for (size_t j = 0; j < ways; ++j)
+                sums[j] += from[at + j] *
+                           (filter[at + j] + share * (filter[taps + at + j] - filter[at + j]));
+        out[i] = ((sums[0] + sums[4]) + (sums[1] + sums[5])) +
+                 ((sums[2] + sums[6]) + (sums[3] + sums[7]));
+    }
+}
+
+} // namespace gr::cop_precoding::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::cop_precoding
+{
+
+HWY_EXPORT(find_repeats);
+HWY_EXPORT(rotate);
+HWY_EXPORT(resample);
+HWY_EXPORT(clip_to_streams);
+
+size_t clip_to_streams(const cfloat* samples, size_t count, size_t streams, float scale,
+                       cfloat* out)
+{
+    return HWY_DYNAMIC_DISPATCH(clip_to_streams)(samples, count, streams, scale, out);
+}
+
+void find_repeats(RepeatSearch search, const cfloat* samples, size_t count, float* scores,
+                  cfloat* correlations)
+{
+    HWY_DYNAMIC_DISPATCH(find_repeats)(search, samples, count, scores, correlations);
+}
+
+void rotate(const cfloat* samples, size_t rows, size_t length, ptrdiff_t stride,
+            const double* phases, const double* steps, cfloat* out)
+{
+    HWY_DYNAMIC_DISPATCH(rotate)(samples, rows, length, stride, phases, steps, out);
+}
+
+void resample(const cfloat* samples, const float* filters, size_t phases, size_t taps, double first,
+              double step, size_t count, cfloat* out)
+{
+    HWY_DYNAMIC_DISPATCH(resample)(samples, filters, phases, taps, first, step, count, out);
+}
+
+} // namespace gr::cop_precoding
+#endif
