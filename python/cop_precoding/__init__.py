@@ -23,12 +23,18 @@ _BLOCKS = (
     "fading_source",
     "mimo_channel",
     "modulo_demodulator",
+    "multipath_channel",
+    "ofdm_access_point",
+    "ofdm_terminal",
     "qam_mapper",
     "rayleigh_channel",
     "ser_sink",
     "soft_demodulator",
 )
 _HOMES = {
+    "AccessPoint": ".ofdm.access_point",
+    "Terminal": ".ofdm.terminal",
+    "Waveform": ".ofdm.waveform",
     "load_result": ".sweep.storage",
     "read_channels": ".channels.file",
     "sweep": ".sweep.interface",

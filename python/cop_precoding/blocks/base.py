@@ -14,7 +14,8 @@ from gnuradio import gr
 from .._arrays import AnyArray
 from . import lifetime
 
-WORK_DONE = -1
+WORK_DONE, WORK_CALLED_PRODUCE = -1, -2
+POLL_SECONDS = 0.001
 BUFFER_BYTES, BUFFER_ITEMS = 1 << 22, 1 << 14
 """A call of a Python block costs about 100 us, so each one should move plenty of samples."""
 DRAIN_SECONDS = 0.5
@@ -42,9 +43,11 @@ class Port(NamedTuple):
 class Block(lifetime.Owned, gr.basic_block):
     """A block whose errors end the flowgraph. An exception that reached GNU Radio would hang it."""
 
-    def __init__(self, name: str, inputs: Sequence[Port], outputs: Sequence[Port]) -> None:
-        """Outputs after the first may be left unconnected."""
-        gr.basic_block.__init__(self, name, _signature(inputs), _signature(outputs, required=1))
+    def __init__(
+        self, name: str, inputs: Sequence[Port], outputs: Sequence[Port], required: int = 1
+    ) -> None:
+        """Outputs after the first `required` may be left unconnected."""
+        gr.basic_block.__init__(self, name, _signature(inputs), _signature(outputs, required))
         self._failure: Exception | None = None
         self._outputs_per_item = 1
         self._buffers: Any = None

@@ -5,9 +5,7 @@ import time
 
 import numpy as np
 
-from .base import Block, Port, Streams
-
-POLL_SECONDS = 0.001
+from .base import POLL_SECONDS, Block, Port, Streams
 
 
 class BlockScaler(Block):

@@ -12,10 +12,10 @@ from .. import limits
 from .._arrays import ComplexArray
 from ..precoders import make_precoder
 from ..qam import Qam
-from .base import Block, HierBlock, Port, Streams, log
-from .block_scaler import POLL_SECONDS, BlockScaler
-from .csi_message import checked_payload, matrix_of
+from .base import POLL_SECONDS, Block, HierBlock, Port, Streams, log
+from .block_scaler import BlockScaler
 from .csi_stream import CsiFollower, csi_port
+from .messages import checked_payload, matrix_of
 from .transmitter import Transmitter
 
 

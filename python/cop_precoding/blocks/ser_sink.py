@@ -12,6 +12,7 @@ from .. import _kernel
 from .._arrays import LabelArray
 from ..qam import Qam, checked_labels
 from .label_pairing import LabelPairing
+from .messages import as_dict
 
 
 class ser_sink(LabelPairing):
@@ -71,14 +72,4 @@ class ser_sink(LabelPairing):
             self._vectors += len(sent)
             self._errors += errors
         if not pmt.is_null(self.message_subscribers(self._port)):
-            self.message_port_pub(self._port, _as_pmt(self.counts()))
-
-
-def _as_pmt(counts: dict[str, Any]) -> Any:
-    message = pmt.make_dict()
-    for key, value in counts.items():
-        # pmt.to_python() cannot read a vector of 64-bit integers, so counts go as floats too.
-        is_list = isinstance(value, list)
-        entry = pmt.init_f64vector(len(value), value) if is_list else pmt.to_pmt(value)
-        message = pmt.dict_add(message, pmt.intern(key), entry)
-    return message
+            self.message_port_pub(self._port, as_dict(self.counts()))

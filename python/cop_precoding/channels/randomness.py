@@ -16,6 +16,7 @@ class Purpose(IntEnum):
     LABELS = 2
     AGEING = 3
     CSI_ERROR = 4
+    PHASE = 5
 
 
 class DrawGenerator:

@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Convolves the antennas' streams with a channel that may change as they pass."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+import scipy.fft
+
+from .. import _kernel
+from .._arrays import ComplexArray
+
+MAX_TURN = 0.1
+"""The radians that a path may turn between two times at which the channel is worked out."""
+
+
+class Responses(Protocol):
+    length: int
+    doppler: float
+    """The largest shift, in cycles a sample."""
+
+    def at(self, time: float) -> ComplexArray:
+        """The impulse responses (users, antennas, length), at a time in samples."""
+
+
+class Multipath:
+    """Overlap-save convolution. Every sample that comes in gives one out at once."""
+
+    def __init__(self, responses: Responses, time: int = 0) -> None:
+        self._responses, self._time = responses, time
+        self._history: ComplexArray | None = None
+        overlap = responses.length - 1
+        self._size = max(512, 1 << (4 * overlap).bit_length() - 1, 1 << overlap.bit_length() + 1)
+        self._step = self._size - overlap
+        if responses.doppler:
+            self._step = max(
+                1, min(self._step, math.floor(MAX_TURN / (2 * math.pi * responses.doppler)))
+            )
+        self._products: dict[int, _kernel.Product] = {}
+
+    def process(self, samples: ComplexArray) -> ComplexArray:
+        """Turn (samples, antennas) into (samples, users)."""
+        overlap, step, count = self._responses.length - 1, self._step, len(samples)
+        if self._history is None:
+            self._history = np.zeros((overlap, samples.shape[1]), np.complex64)
+        room = np.zeros((self._size, samples.shape[1]), np.complex64)
+        padded = np.concatenate([self._history, samples, room], dtype=np.complex64)
+        self._history, first = padded[count : count + overlap].copy(), self._time
+        self._time += count
+        if not self._responses.doppler:
+            return self._filtered(self._spectra(padded, 0, -(-count // step)), 0)[:count]
+        # Between two knots, the output fades from the channel at one to the channel at the other.
+        pieces = []
+        for knot in range(first // step, -(-self._time // step)):
+            start, stop = max(knot * step, first), min((knot + 1) * step, self._time)
+            spectra = self._spectra(padded, start - first, 1)
+            early, late = (
+                self._filtered(spectra, each)[: stop - start] for each in (knot, knot + 1)
+            )
+            shares = (np.arange(start, stop) / step - knot).astype(np.float32)[:, None]
+            pieces.append(early + shares * (late - early))
+        return np.concatenate(pieces)
+
+    def _spectra(self, padded: ComplexArray, start: int, blocks: int) -> ComplexArray:
+        """(bins, blocks, antennas)."""
+        windows = np.lib.stride_tricks.sliding_window_view(padded[start:], self._size, axis=0)
+        chosen = windows[:: self._step][:blocks].transpose(2, 0, 1)
+        return np.asarray(scipy.fft.fft(chosen, axis=0))
+
+    def _filtered(self, spectra: ComplexArray, knot: int) -> ComplexArray:
+        if knot not in self._products:
+            taps = self._responses.at(knot * self._step).transpose(2, 0, 1)
+            product = _kernel.product(scipy.fft.fft(taps, self._size, axis=0))
+            self._products = {at: each for at, each in self._products.items() if at == knot - 1} | {
+                knot: product
+            }
+        blocks = scipy.fft.ifft(self._products[knot].apply(spectra), axis=0, overwrite_x=True)
+        overlap = self._responses.length - 1
+        return np.asarray(
+            blocks[overlap : overlap + self._step].swapaxes(0, 1).reshape(-1, blocks.shape[2])
+        )

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The tapped delay lines TDL-A to TDL-E of 3GPP TR 38.901, tables 7.7.2-1 to 7.7.2-5."""
+
+import functools
+import math
+from pathlib import Path
+
+import numpy as np
+
+from .. import limits
+from .._arrays import AnyArray, ComplexArray, RealArray
+from .randomness import DrawGenerator, Purpose
+
+PROFILES = tuple(f"tdl-{letter}" for letter in "abcde")
+SINC_TAPS = 32
+LEAD = SINC_TAPS // 2 - 1
+"""The samples by which every path is late, so that its interpolation is causal."""
+MAX_TAPS = 8192
+_WAVES = 16
+_SIGHT_DOPPLER = 0.7
+
+
+def sinc_weights(offsets: RealArray) -> RealArray:
+    """A windowed sinc, at so many samples from its centre. Up to 0.4 fs it is true to -75 dB."""
+    window = np.i0(9 * np.sqrt(np.maximum(1 - np.square(2 * offsets / SINC_TAPS), 0))) / np.i0(9)
+    return np.where(np.abs(offsets) < SINC_TAPS / 2, np.sinc(offsets) * window, 0)
+
+
+class DelayLine:
+    """One draw of a profile for each user and antenna, each with a mean power gain of 1.
+
+    A scattered path is a sum of waves with Gaussian amplitudes from random directions, so it is
+    Rayleigh with Clarke's spectrum. The line of sight of D and E comes from a half-wavelength
+    array. `spread` is in samples, and `doppler` in cycles a sample.
+    """
+
+    def __init__(
+        self,
+        users: int,
+        antennas: int,
+        profile: str,
+        spread: float,
+        doppler: float,
+        seed: int,
+        draw: int = 0,
+    ) -> None:
+        delays, powers = _table(limits.one_of("profile", profile, PROFILES))
+        if spread * delays.max() + SINC_TAPS > MAX_TAPS:
+            raise ValueError(
+                f"a delay spread of {spread:.3g} samples makes the channel longer than {MAX_TAPS}: "
+                "it is in seconds, as in 300e-9"
+            )
+        self.doppler = doppler
+        self._paths = _paths(profile, spread)
+        self.length = self._paths.shape[1]
+        shape, draws = (users, antennas, len(delays)), range(draw, draw + 1)
+        self._start = (
+            DrawGenerator(seed, Purpose.FADING)
+            .gaussian(draws, range(users * antennas), len(delays))
+            .reshape(shape)
+        )
+        turns = DrawGenerator(seed, Purpose.AGEING)
+        self._has_sight = profile in ("tdl-d", "tdl-e")
+        if self._has_sight:
+            angles = np.angle(self._start[:, :1, 0])
+            self._start[..., 0] = np.exp(
+                1j * (np.pi * np.sin(angles) * np.arange(antennas) + 7 * angles)
+            )
+        self._sizes = np.sqrt(powers).astype(np.float32)
+        if doppler:
+            waves, phasors = turns.gaussian(draws, range(2), math.prod(shape) * _WAVES).reshape(
+                2, *shape, _WAVES
+            )
+            # The waves add up to the draw at time 0, which so does not depend on the Doppler shift.
+            self._waves = (waves - waves.mean(axis=-1, keepdims=True)) * _WAVES**-0.5 + self._start[
+                ..., None
+            ] / _WAVES
+            self._speeds = (2 * np.pi * doppler) * np.cos(np.angle(phasors), dtype=np.float64)
+
+    def at(self, time: float) -> ComplexArray:
+        """The impulse responses (users, antennas, taps), at a time in samples."""
+        gains: AnyArray = self._start
+        if self.doppler and time:
+            phases = (self._speeds * time % (2 * np.pi)).astype(np.float32)
+            gains = (self._waves * (np.cos(phases) + 1j * np.sin(phases))).sum(axis=-1)
+            if self._has_sight:
+                gains[..., 0] = self._start[..., 0] * np.exp(
+                    2j * np.pi * _SIGHT_DOPPLER * self.doppler * time
+                )
+        return np.asarray((gains * self._sizes) @ self._paths, np.complex64)
+
+
+@functools.cache
+def _table(profile: str) -> tuple[RealArray, RealArray]:
+    path = Path(__file__).with_name(f"{profile.replace('-', '_')}.csv")
+    delays, decibels = np.loadtxt(path, delimiter=",", skiprows=1).T
+    powers = 10 ** (decibels / 10)
+    return delays, powers / powers.sum()
+
+
+@functools.lru_cache(maxsize=8)
+def _paths(profile: str, spread: float) -> ComplexArray:
+    delays = spread * _table(profile)[0]
+    taps = np.arange(math.ceil(delays.max()) + SINC_TAPS)
+    return sinc_weights(taps - LEAD - delays[:, None]).astype(np.complex64)

@@ -1,0 +1,178 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The transmitter: it sounds the channel, takes reports, and sends frames."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import limits
+from .._arrays import ComplexArray
+from ..precoders import make_precoder
+from ..precoders.base import Precoder
+from ..qam import ORDERS, Qam
+from .beams import Beams
+from .opening import Frame, Opening, Sounding, packed
+from .packet import PacketCode, packet_code, rate_steps
+from .report import read_report
+from .waveform import QPSK, Waveform, grid_of
+
+STALE_SOUNDINGS = 3
+"""A report is dropped once this many later soundings have gone out."""
+
+
+class AccessPoint:
+    """Serves up to `users` terminals at once, with a precoder written as for make_precoder()."""
+
+    def __init__(
+        self, waveform: Waveform, users: int, precoder: str = "cop:reg=wiener", threads: int = 1
+    ) -> None:
+        self._grid = grid_of(waveform)
+        self._waveform = waveform
+        self._users, _ = limits.check_size(users, waveform.antennas)
+        self._threads = threads
+        self._opening = Opening(self._grid)
+        self._soundings = 0
+        self._rows: dict[int, ComplexArray] = {}
+        self._sounded: dict[int, int] = {}
+        """For each user, the sounding that its rows are from."""
+        self._sent = [0] * self._users
+        self.served: list[int] = []
+        """The users whose payloads the last frame carried."""
+        self.set_precoder(precoder)
+
+    def set_precoder(self, precoder: str) -> None:
+        """Use another precoder from the next frame on. It must suit at least one order."""
+        precoders: dict[int, Precoder | ValueError] = {}
+        for order in ORDERS:
+            try:
+                precoders[order] = method = make_precoder(precoder, Qam(order), self._threads)
+                method.check_size(self._users, self._waveform.antennas)
+            except ValueError as error:
+                precoders[order] = error
+        if all(isinstance(each, ValueError) for each in precoders.values()):
+            raise ValueError(str(precoders[256]))
+        self._precoders = precoders
+        self._beams: dict[tuple[int, ...], Beams] = {}
+
+    @property
+    def ready(self) -> list[int]:
+        """The users whose reports are fresh enough to serve them."""
+        return sorted(
+            user
+            for user, number in self._sounded.items()
+            if self._soundings - number < STALE_SOUNDINGS
+        )
+
+    def sounding(self) -> ComplexArray:
+        """Return a burst of (samples, antennas) from which each terminal makes its report."""
+        self._soundings += 1
+        grid, waveform = self._grid, self._waveform
+        values = np.zeros(
+            (waveform.antennas, waveform.subcarriers, waveform.antennas), np.complex64
+        )
+        values[(grid.sounded_in, *np.indices(grid.sounded_in.shape, sparse=True))] = grid.sounding
+        return self._burst(Sounding(self._soundings), values)
+
+    def update(self, report: bytes) -> int:
+        """Take a terminal's report, and return its user. One that is refused changes nothing."""
+        read = read_report(report, self._waveform)
+        if read.user >= self._users:
+            raise ValueError(
+                f"the report is of user {read.user}: users run from 0 to {self._users - 1}"
+            )
+        age = (self._soundings - read.sounding) % 2**16
+        # A sounding that this access point did not send is taken as its last.
+        number = self._soundings - (age if age < min(self._soundings, 2**15) else 0)
+        if number >= self._sounded.get(read.user, 0):
+            self._rows[read.user], self._sounded[read.user] = read.rows(self._grid), number
+            self._beams.clear()
+        return read.user
+
+    def payload_bytes(self, order: int, code_rate: float) -> int:
+        """The most that a frame carries for each user."""
+        return self._code(order, code_rate).capacity
+
+    def check(self, order: int, code_rate: float) -> None:
+        """Raise ValueError if frame() would refuse this order and rate."""
+        code = self._code(order, code_rate)
+        packed(Frame(code.qam.order, rate_steps(code_rate), self._precoder(code.qam.order).tau))
+
+    def frame(self, payloads: Sequence[bytes | None], order: int, code_rate: float) -> ComplexArray:
+        """Return a burst of (samples, antennas) with a payload for each user.
+
+        A user who is not `ready`, or whose payload is empty or None, is left out.
+        """
+        code = self._code(order, code_rate)
+        precoder, checked = self._precoder(code.qam.order), self._checked(payloads, code.capacity)
+        header = Frame(code.qam.order, rate_steps(code_rate), precoder.tau)
+        users = [user for user in self.ready if checked[user]]
+        shape = self._waveform.subcarriers, 1 + self._waveform.symbols, self._waveform.antennas
+        values = np.zeros(shape, np.complex64)
+        if users:
+            packets = {user: (self._sent[user], checked[user]) for user in users}
+            values = self._beams_for(precoder, users).precode(
+                self._symbols(code, packets, precoder)
+            )
+        burst = self._burst(header, values.swapaxes(0, 1))
+        for user in users:
+            self._sent[user] += 1
+        self.served = users
+        return burst
+
+    def _code(self, order: int, code_rate: float) -> PacketCode:
+        return packet_code(self._grid, Qam(order).order, rate_steps(code_rate))
+
+    def _precoder(self, order: int) -> Precoder:
+        if isinstance(precoder := self._precoders[order], ValueError):
+            raise ValueError(str(precoder))
+        return precoder
+
+    def _checked(self, payloads: Sequence[bytes | None], capacity: int) -> list[bytes]:
+        if (
+            isinstance(payloads, bytes | str)
+            or not hasattr(payloads, "__len__")
+            or len(payloads) != self._users
+        ):
+            raise ValueError(f"payloads must list {self._users} items: bytes or None for each user")
+        checked = []
+        for user, payload in enumerate(payloads):
+            if not (
+                payload is None
+                or isinstance(payload, bytes | bytearray | memoryview)
+                or getattr(payload, "dtype", None) == np.uint8
+            ):
+                raise ValueError(f"user {user}'s payload is {type(payload).__name__}, not bytes")
+            checked.append(b"" if payload is None else bytes(payload))
+            if len(checked[-1]) > capacity:
+                raise ValueError(
+                    f"user {user}'s payload has {len(checked[-1])} bytes: at this order and rate a "
+                    f"frame carries {capacity}"
+                )
+        return checked
+
+    def _symbols(
+        self, code: PacketCode, packets: dict[int, tuple[int, bytes]], precoder: Precoder
+    ) -> ComplexArray:
+        """(subcarriers, symbols, users). A linear precoder's pilots are QPSK at any order."""
+        grid, pilot_qam = self._grid, QPSK if precoder.tau is None else code.qam
+        pilots = np.array([grid.pilot_labels(user, pilot_qam) for user in packets]) + code.qam.order
+        labels = np.hstack([code.encode(packets), pilots]).T.take(grid.by_carrier, axis=0)
+        return np.concatenate([code.qam.points, pilot_qam.points]).take(labels)
+
+    def _beams_for(self, precoder: Precoder, users: list[int]) -> Beams:
+        key = precoder.qam.order, *users
+        if key not in self._beams:
+            channels = np.stack([self._rows[user] for user in users], axis=1)
+            training = np.array([self._grid.training(user) for user in users])
+            self._beams = {key: Beams(precoder, channels, training)}
+        return self._beams[key]
+
+    def _burst(self, header: Sounding | Frame, values: ComplexArray) -> ComplexArray:
+        waveform = self._waveform
+        opening = waveform.opening_symbols * waveform.symbol_samples
+        samples = np.empty(
+            (opening + len(values) * waveform.symbol_samples, waveform.antennas), np.complex64
+        )
+        self._grid.modulate(self._opening.values(header), samples[:opening])
+        self._grid.modulate(values, samples[opening:])
+        return samples

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The emulated way from an access point's antennas to its terminals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from .._arrays import RealArray
+from ..channels.front_end import Impairments
+from ..channels.tdl import PROFILES, DelayLine
+from .waveform import Waveform
+
+PerUser = float | Sequence[float]
+"""One value for all the users, or one for each."""
+
+
+@dataclass(frozen=True)
+class Propagation:
+    profile: str = "tdl-c"
+    delay_spread: float = 300e-9
+    """In seconds."""
+    doppler: float = 0.0
+    """The largest shift, in hertz."""
+    sample_rate: float = 15.36e6
+
+    def __post_init__(self) -> None:
+        limits.one_of("profile", self.profile, PROFILES)
+        rate = limits.real_number("sample_rate", self.sample_rate, 1e3, 1e11)
+        limits.real_number("delay_spread", self.delay_spread, 0, 1)
+        limits.real_number("doppler", self.doppler, 0, rate / 1000)
+
+    def draw(self, users: int, antennas: int, seed: int, draw: int = 0) -> DelayLine:
+        spread, doppler = self.delay_spread * self.sample_rate, self.doppler / self.sample_rate
+        return DelayLine(users, antennas, self.profile, spread, doppler, seed, draw)
+
+
+def impairments(
+    waveform: Waveform,
+    users: int,
+    delay: PerUser = 0,
+    frequency_offset: PerUser = 0,
+    clock_offset: PerUser = 0,
+    phase_noise: PerUser = 0,
+) -> list[Impairments]:
+    """From samples, subcarriers, parts per million, and radians a symbol."""
+    columns = (
+        per_user("delay", delay, users, 0, 1e6),
+        per_user("frequency_offset", frequency_offset, users, -8, 8) / waveform.fft,
+        per_user("clock_offset", clock_offset, users, -1000, 1000) * 1e-6,
+        per_user("phase_noise", phase_noise, users, 0, 1) / math.sqrt(waveform.symbol_samples),
+    )
+    return [Impairments(*row) for row in np.transpose(columns).tolist()]
+
+
+def per_user(name: str, values: PerUser, users: int, low: float, high: float) -> RealArray:
+    listed = [values] * users if np.ndim(values) == 0 else np.ravel(values).tolist()
+    if len(listed) != users:
+        raise ValueError(
+            f"{name} has {len(listed)} values: give one, or one for each of {users} users"
+        )
+    return np.array([limits.real_number(name, each, low, high) for each in listed])
+
+
+def noise_deviation(waveform: Waveform, snr_db: float) -> float:
+    """Of one sample, for this Es/N0 on a subcarrier in use when the total transmit power is 1."""
+    return math.sqrt(limits.noise_variance(snr_db) * waveform.fft / waveform.subcarriers)
+
+
+def antenna_scale(waveform: Waveform, backoff_db: float) -> float:
+    """What turns a total power of 1 into a mean power on each antenna this far below 1."""
+    return math.sqrt(
+        waveform.antennas * 10 ** (-limits.real_number("backoff_db", backoff_db, 0, 100) / 10)
+    )

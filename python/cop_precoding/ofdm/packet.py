@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One user's bytes in one frame."""
+
+import functools
+import struct
+import zlib
+from collections.abc import Mapping
+
+from .. import limits
+from .._arrays import FloatArray, LabelArray
+from ..coding.transport import TransportCode, largest_payload
+from ..qam import Qam
+from .opening import MAX_RATE, MIN_RATE, RATE_STEPS
+from .waveform import Grid, Sequence
+
+SEQUENCE_NUMBERS = 256
+_PREFIX = struct.Struct(">II")
+"""A CRC-32 of all that follows it; the sequence number over 24 bits of length."""
+
+
+def rate_steps(code_rate: object) -> int:
+    """The code rate in the 1024ths that a header carries."""
+    return round(limits.real_number("code_rate", code_rate, MIN_RATE, MAX_RATE) * RATE_STEPS)
+
+
+@functools.lru_cache(maxsize=64)
+def packet_code(grid: Grid, order: int, rate: int) -> "PacketCode":
+    return PacketCode(grid, Qam(order), rate / RATE_STEPS)
+
+
+class PacketCode:
+    """A short transport block has a CRC of only 16 bits, so a packet has one of its own too."""
+
+    def __init__(self, grid: Grid, qam: Qam, rate: float) -> None:
+        self.qam = qam
+        size = largest_payload(len(grid.data) * qam.bits, rate)
+        self.capacity = size - _PREFIX.size
+        if self.capacity < 1:
+            raise ValueError(
+                f"a frame of this waveform has no room for a byte at {qam.order}QAM and rate "
+                f"{rate:.3g}: raise the order, the rate, the symbols or the subcarriers"
+            )
+        self._code = TransportCode(size, rate, qam.bits, len(grid.data))
+
+    def encode(self, packets: Mapping[int, tuple[int, bytes]]) -> LabelArray:
+        """Return a row of labels for each user's sequence number and payload."""
+        blocks = []
+        for number, payload in packets.values():
+            word = number % SEQUENCE_NUMBERS << 24 | len(payload)
+            crc = zlib.crc32(payload, zlib.crc32(word.to_bytes(4, "big")))
+            blocks.append(
+                (_PREFIX.pack(crc, word) + payload).ljust(self._code.payload_bytes, b"\0")
+            )
+        return self._code.encode(blocks, [Sequence.DATA.seed(user) for user in packets])
+
+    def decode(self, llrs: FloatArray, user: int) -> tuple[int, bytes] | None:
+        block = self._code.decode(llrs, Sequence.DATA.seed(user))
+        if block is None:
+            return None
+        crc, word = _PREFIX.unpack_from(block)
+        end = _PREFIX.size + word % 2**24
+        if end > len(block) or zlib.crc32(block[4:end]) != crc:
+            return None
+        return word >> 24, block[_PREFIX.size : end]

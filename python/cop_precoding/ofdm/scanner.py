@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finds where bursts open, in a stream that comes in pieces."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernel
+from .._arrays import ComplexArray, FloatArray
+from .waveform import Waveform
+
+
+class Candidate(NamedTuple):
+    start: int
+    """About where the preamble's FFT window begins, in samples from the start of the stream."""
+    offset: float
+    """Of the frequency, in subcarriers."""
+
+
+class Scanner:
+    """Looks for two symbols in a row whose halves repeat, after Schmidl and Cox.
+
+    It never skips, so a burst is found even within what should have been the rest of another.
+    """
+
+    def __init__(self, waveform: Waveform) -> None:
+        lag = waveform.fft // 2
+        self._hop = hop = max(1, lag // 32)
+        self._search = hop, lag, lag // hop, round(waveform.symbol_samples / hop)
+        self._span = (lag + waveform.prefix) // hop
+        """A peak is the highest point of this many hops on."""
+        self._threshold = min(0.4, 22 / waveform.subcarriers)
+        self._scores: FloatArray = np.empty(0, np.float32)
+        self._correlations: ComplexArray = np.empty(0, np.complex64)
+        self._first = self._next = 0
+        """In hops: where the scores begin, and where the search goes on."""
+
+    @property
+    def oldest_needed(self) -> int:
+        return self._first * self._hop
+
+    def scan(self, samples: ComplexArray, position: int) -> Iterator[Candidate]:
+        """`samples` begin at `position` in the stream, which is not after `oldest_needed`."""
+        scored = (self._first + len(self._scores)) * self._hop
+        scores, correlations = _kernel.find_repeats(samples[scored - position :], *self._search)
+        if not len(scores):
+            return
+        self._scores = scores = np.concatenate([self._scores, scores])
+        self._correlations = correlations = np.concatenate([self._correlations, correlations])
+        at, span = self._next - self._first, self._span
+        while at < len(scores):
+            above = scores[at:] > self._threshold
+            at += int(above.argmax()) if above.any() else len(above)
+            if at + span > len(scores):
+                break
+            if step := int(scores[at : at + span].argmax()):
+                at += step
+                continue
+            # The peak is a plateau as long as the prefix, so take its middle.
+            low = max(0, at - span // 2)
+            top = np.flatnonzero(scores[low : at + span // 2] > 0.9 * scores[at])
+            middle = low + (int(top[0]) + int(top[-1])) // 2
+            yield Candidate(
+                (self._first + middle) * self._hop, float(np.angle(correlations[middle])) / np.pi
+            )
+            at += span
+        dropped = max(0, min(at, len(scores)) - span)
+        self._next, self._first = self._first + at, self._first + dropped
+        self._scores, self._correlations = scores[dropped:], correlations[dropped:]

@@ -1,0 +1,195 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One user's receiver."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _kernel, limits
+from .._arrays import ComplexArray, FloatArray
+from ..qam import fold
+from .equalisers import equalise_folded, equalise_linear
+from .estimation import Estimator
+from .opening import Frame, Opening, Sounding
+from .packet import SEQUENCE_NUMBERS, packet_code
+from .report import Report, report_bytes
+from .scanner import Candidate, Scanner
+from .tracking import Tracker, Training
+from .waveform import QPSK, Waveform, grid_of
+
+_PIECE = 1 << 16
+_LOUDEST = 1e12
+"""A sample past this, or NaN, counts as 0."""
+
+
+@dataclass
+class Heard:
+    """What a piece of the stream completed, each in the order sent."""
+
+    payloads: list[bytes] = field(default_factory=list)
+    reports: list[bytes] = field(default_factory=list)
+    """One for each sounding, for AccessPoint.update()."""
+    symbols: list[ComplexArray] = field(default_factory=list)
+    """For each frame to this user, lost or not: its data symbols at unit gain, before the fold."""
+    folded: list[ComplexArray] = field(default_factory=list)
+    """The same after the fold."""
+
+
+@dataclass
+class _Burst:
+    header: Sounding | Frame
+    start: int
+    """Of the FFT window of the first symbol after the header."""
+    offset: float
+    training: Training | None = None
+    is_placed: bool = False
+
+
+class Terminal:
+    """Receives the bursts of an AccessPoint, from its own samples alone."""
+
+    def __init__(self, waveform: Waveform, user: int) -> None:
+        self._grid = grid = grid_of(waveform)
+        self._waveform = waveform
+        self._user = limits.whole_number("user", user, 0, waveform.antennas - 1)
+        self._scanner, self._opening = Scanner(waveform), Opening(grid)
+        self._estimator, self._tracker = Estimator(grid), Tracker(grid)
+        self._samples: ComplexArray = np.zeros(waveform.fft, np.complex64)
+        self._position = -waveform.fft
+        """Of those samples in the stream. A window may move back to before its start."""
+        self._candidates: list[Candidate] = []
+        self._bursts: list[_Burst] = []
+        self._expected: int | None = None
+        self._lost_since = 0
+
+        self.snr_db = math.nan
+        """Es/N0 in the last sounding."""
+        self.sinr_db = math.nan
+        """A data symbol's power over its noise and interference, in the last frame to this user."""
+        self.frequency_offset = math.nan
+        """Of the last burst, in subcarriers."""
+        self.frames = 0
+        """How many payloads were delivered."""
+        self.lost_frames = 0
+        """How many frames to this user failed, or are missing between those delivered."""
+
+    def receive(self, samples: ArrayLike) -> Heard:
+        """Take the next samples of the stream, which may be cut anywhere."""
+        array = limits.numbers("samples", samples)
+        if array.ndim != 1 and array.shape[1:] != (1,):
+            raise ValueError(f"samples have shape {array.shape}: a terminal takes one stream")
+        heard = Heard()
+        for first in range(0, len(array), _PIECE):
+            self._append(array[first : first + _PIECE].reshape(-1))
+            self._candidates += self._scanner.scan(self._samples, self._position)
+            while self._candidates and self._has(
+                self._candidates[0].start, self._waveform.opening_symbols
+            ):
+                self._read_header(self._candidates.pop(0))
+            self._bursts = [burst for burst in self._bursts if not self._finish(burst, heard)]
+        return heard
+
+    def _append(self, piece: ComplexArray) -> None:
+        starts = [each.start for each in self._candidates] + [each.start for each in self._bursts]
+        kept = max(
+            0, min([self._scanner.oldest_needed, *starts]) - self._waveform.fft - self._position
+        )
+        self._position += kept
+        with np.errstate(all="ignore"):
+            self._samples = np.concatenate([self._samples[kept:], piece], dtype=np.complex64)
+        parts = self._samples[-len(piece) :].view(np.float32)
+        if not -_LOUDEST < parts.min() <= parts.max() < _LOUDEST:
+            parts[~(np.abs(parts) < _LOUDEST)] = 0
+
+    def _has(self, start: int, symbols: int) -> bool:
+        end = start + symbols * self._waveform.symbol_samples - self._waveform.prefix
+        return end <= self._position + len(self._samples)
+
+    def _symbols(self, start: int, count: int, offset: float) -> ComplexArray:
+        """(count, subcarriers), at a mean power of 1 unless they are silent."""
+        values = self._grid.demodulate(self._samples[start - self._position :], count, offset)
+        power = float(np.vdot(values, values).real) / values.size
+        return values * np.float32(power**-0.5 if 1e-30 < power < math.inf else 0)
+
+    def _read_header(self, candidate: Candidate) -> None:
+        count = self._waveform.opening_symbols
+        if header := self._opening.read(self._symbols(candidate.start, count, candidate.offset)):
+            self.frequency_offset = candidate.offset
+            start = candidate.start + count * self._waveform.symbol_samples
+            self._bursts.append(_Burst(header, start, candidate.offset))
+
+    def _finish(self, burst: _Burst, heard: Heard) -> bool:
+        """Go on with a burst as far as its samples have come. Returns whether it is done with."""
+        if isinstance(burst.header, Sounding):
+            return self._finish_sounding(burst, burst.header, heard)
+        if burst.training is None:
+            if not self._has(burst.start, 1):
+                return False
+            burst.training = self._training(self._symbols(burst.start, 1, burst.offset))
+            if burst.training.match < min(
+                0.45, (math.log(self._waveform.subcarriers) + 12) / self._waveform.subcarriers
+            ):
+                return True  # The frame is for other users.
+            # The report put the channel's delay at 0 in the best window, and precoding keeps it so.
+            burst.start += round(burst.training.delay)
+        if not self._has(burst.start, 1 + self._waveform.symbols):
+            return False
+        self._decode(
+            self._symbols(burst.start, 1 + self._waveform.symbols, burst.offset),
+            burst.header,
+            heard,
+        )
+        return True
+
+    def _finish_sounding(self, burst: _Burst, header: Sounding, heard: Heard) -> bool:
+        count = self._waveform.antennas
+        if not burst.is_placed and self._has(burst.start, count):
+            burst.start += self._estimator.best_shift(
+                self._symbols(burst.start, count, burst.offset)
+            )
+            burst.is_placed = True
+        if not self._has(burst.start, count):
+            return False
+        if estimate := self._estimator.estimate(self._symbols(burst.start, count, burst.offset)):
+            self.snr_db = estimate.snr_db
+            report = Report(self._user, header.number, estimate.delays, estimate.taps)
+            heard.reports.append(report_bytes(report, self._waveform))
+        return True
+
+    def _training(self, received: ComplexArray) -> Training:
+        return self._tracker.training(received[0] * self._grid.training(self._user).conj())
+
+    def _soft_bits(self, received: ComplexArray, header: Frame, heard: Heard) -> FloatArray:
+        grid, user, qam = self._grid, self._user, packet_code(self._grid, *header[:2]).qam
+        common = grid, self._tracker, received, self._training(received)
+        if header.tau is None:
+            pilots = QPSK.points.take(grid.pilot_labels(user, QPSK))
+            symbols, precisions = equalise_linear(*common, grid.training(user), pilots)
+        else:
+            pilots = qam.points.take(grid.pilot_labels(user, qam))
+            symbols, precisions = equalise_folded(*common, pilots, header.tau)
+        self.sinr_db = 10 * math.log10(max(float(precisions.mean()), 1e-10))
+        heard.symbols.append(symbols)
+        heard.folded.append(fold(symbols, header.tau) if header.tau else symbols)
+        return _kernel.soft_planes(symbols, precisions, qam.levels, header.tau or 0)
+
+    def _decode(self, received: ComplexArray, header: Frame, heard: Heard) -> None:
+        try:
+            code = packet_code(self._grid, header.order, header.rate)
+        except ValueError:  # No access point sends a frame without room.
+            return
+        packet = code.decode(self._soft_bits(received, header, heard), self._user)
+        if packet is None:
+            self.lost_frames += 1
+            self._lost_since += 1
+            return
+        number, payload = packet
+        if self._expected is not None:
+            self.lost_frames += max(
+                0, (number - self._expected) % SEQUENCE_NUMBERS - self._lost_since
+            )
+        self._expected, self._lost_since = number + 1, 0
+        self.frames += 1
+        heard.payloads.append(payload)

@@ -1,0 +1,166 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What an access point and its terminals agree on beforehand. docs/waveform.md describes it."""
+
+import functools
+import math
+import zlib
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import scipy.fft
+
+from .. import _kernel, limits
+from .._arrays import BoolArray, ComplexArray, CountArray, LabelArray, RealArray
+from ..coding.scrambling import gold, gold_labels
+from ..qam import Qam
+
+MAX_ANTENNAS = 64
+MIN_PILOTS = 36
+MIN_HEADER_CARRIERS = 72
+QPSK = Qam(4)
+
+
+class Sequence(IntEnum):
+    """Each pseudo-random sequence has its own seeds."""
+
+    PREAMBLE = 1
+    HEADER = 2
+    SOUNDING = 3
+    COMBS = 4
+    TRAINING = 5
+    PILOTS = 6
+    DATA = 7
+
+    def seed(self, index: int = 0) -> int:
+        """Neighbouring seeds give related sequences, which a hash prevents."""
+        return zlib.crc32(bytes([self, index])) >> 1
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """OFDM with `subcarriers` neighbouring ones of `fft` in use, and `symbols` of data a frame.
+
+    The defaults are those of 5G NR at 30 kHz, which is 15.36 MS/s.
+    """
+
+    antennas: int
+    fft: int = 512
+    subcarriers: int = 288
+    prefix: int = 36
+    symbols: int = 13
+
+    def __post_init__(self) -> None:
+        def check(name: str, low: int, high: int, reason: str = "") -> None:
+            try:
+                object.__setattr__(
+                    self, name, limits.whole_number(name, vars(self)[name], low, high)
+                )
+            except ValueError as error:
+                raise ValueError(f"{error}{reason}") from None
+
+        check("antennas", 1, MAX_ANTENNAS)
+        check("fft", 64, 4096)
+        if self.fft % 2:
+            raise ValueError(f"fft={self.fft} is odd, but the preamble has two equal halves")
+        check("subcarriers", 24, self.fft, f", which fit within fft={self.fft} and carry a header")
+        check("prefix", 1, self.fft // 2, ", so that a terminal can tell where its window lies")
+        least = math.ceil(3 * MIN_PILOTS / self.subcarriers)
+        check("symbols", least, 128, f", so that a frame has room for {MIN_PILOTS} pilots")
+
+    @property
+    def symbol_samples(self) -> int:
+        return self.fft + self.prefix
+
+    @property
+    def opening_symbols(self) -> int:
+        """The preamble and the header."""
+        return 1 + math.ceil(MIN_HEADER_CARRIERS / (self.subcarriers // 2))
+
+    @property
+    def sounding_samples(self) -> int:
+        return (self.opening_symbols + self.antennas) * self.symbol_samples
+
+    @property
+    def frame_samples(self) -> int:
+        return (self.opening_symbols + 1 + self.symbols) * self.symbol_samples
+
+
+def grid_of(waveform: Waveform) -> "Grid":
+    if not isinstance(waveform, Waveform):
+        raise ValueError(f"waveform must be one such as Waveform(8), not {waveform!r}")
+    return _shared_grid(waveform)
+
+
+@functools.lru_cache(maxsize=16)
+def _shared_grid(waveform: Waveform) -> "Grid":
+    return Grid(waveform)
+
+
+class Grid:
+    """Where everything lies in a waveform's symbols, and the way between those and samples."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        self.waveform = waveform
+        width, symbols = waveform.subcarriers, waveform.symbols
+        self.bins: CountArray = np.arange(width) - width // 2
+        """The frequency of each subcarrier, from the most negative up."""
+        self.even = slice(width // 2 % 2, None, 2)
+        """The subcarriers that make a symbol with two equal halves."""
+
+        spacing = min(12, width // 6, width * symbols // MIN_PILOTS)
+        stagger = next(step for step in (5, 3, 2) if math.gcd(step, spacing) == 1)
+        self.is_pilot: BoolArray = (
+            np.arange(width) + stagger * np.arange(symbols)[:, None]
+        ) % spacing == 0
+        self.pilots, self.data = np.flatnonzero(self.is_pilot), np.flatnonzero(~self.is_pilot)
+        """Places in a frame's (symbols, subcarriers)."""
+        self.data_carriers = self.data % width
+        self.by_carrier = (
+            np.argsort(np.concatenate([self.data, self.pilots])).reshape(symbols, -1).T
+        )
+        """(subcarriers, symbols): each place's index in the data followed by the pilots."""
+
+        count = waveform.antennas
+        starts = gold(Sequence.COMBS.seed(), 16 * width).reshape(width, 16) @ (
+            1 << np.arange(16)[::-1]
+        )
+        self.sounded_in: CountArray = (starts[:, None] + np.arange(count)) % count
+        """(subcarriers, antennas): the symbol of a sounding in which the two meet."""
+        self.sounding = qpsk(Sequence.SOUNDING, 0, width * count).reshape(width, count)
+
+    def training(self, user: int) -> ComplexArray:
+        return qpsk(Sequence.TRAINING, user, self.waveform.subcarriers)
+
+    def pilot_labels(self, user: int, qam: Qam) -> LabelArray:
+        return gold_labels(Sequence.PILOTS.seed(user), len(self.pilots), qam.bits)
+
+    def modulate(self, values: ComplexArray, out: ComplexArray) -> None:
+        """Turn (symbols, subcarriers, antennas) into samples. Power 1 on each gives power 1."""
+        waveform, half = self.waveform, self.waveform.subcarriers // 2
+        spectra = np.zeros((len(values), waveform.fft, waveform.antennas), np.complex64)
+        scale = np.float32(waveform.subcarriers**-0.5)
+        np.multiply(values[:, :half], scale, out=spectra[:, -half:])
+        np.multiply(values[:, half:], scale, out=spectra[:, : waveform.subcarriers - half])
+        bodies = scipy.fft.ifft(spectra, axis=1, norm="forward", overwrite_x=True)
+        symbols = out.reshape(len(values), -1, waveform.antennas)
+        symbols[:, waveform.prefix :] = bodies
+        symbols[:, : waveform.prefix] = bodies[:, -waveform.prefix :]
+
+    def demodulate(self, samples: ComplexArray, count: int, offset: float) -> ComplexArray:
+        """(count, subcarriers) from windows at the first sample on, less a frequency offset."""
+        waveform, half = self.waveform, self.waveform.subcarriers // 2
+        steps: RealArray = np.full(count, -2 * np.pi * offset / waveform.fft)
+        phases = steps * np.arange(0, count * waveform.symbol_samples, waveform.symbol_samples)
+        windows = _kernel.rotate(samples, waveform.symbol_samples, waveform.fft, phases, steps)
+        spectra = scipy.fft.fft(windows, overwrite_x=True)
+        return np.concatenate(
+            [spectra[:, -half:], spectra[:, : waveform.subcarriers - half]], axis=1
+        )
+
+
+@functools.lru_cache(maxsize=1024)
+def qpsk(sequence: Sequence, index: int, count: int) -> ComplexArray:
+    symbols = QPSK.map(gold_labels(sequence.seed(index), count, 2))
+    symbols.flags.writeable = False
+    return symbols

@@ -1,0 +1,223 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The OFDM blocks, alone and in a closed loop."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr, gr_unittest
+from gnuradio import cop_precoding as cop
+
+import oracles
+from flowgraphs import LOGGER, cut, finish, run, source, tap, through, wait_until
+
+WAVEFORM = cop.Waveform(3)
+
+
+def stored(store):
+    return [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
+
+
+def pdu(data):
+    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+
+
+def loop(files, repeat=False, silent=(), **options):
+    """The closed loop, not yet started. The reports of the `silent` users go nowhere."""
+    top, users = gr.top_block(), len(files)
+    sender = cop.ofdm_access_point(WAVEFORM, users, **{"order": 64, "report_timeout": 20} | options)
+    faults = {"delay": [0, 37.5, 300][:users], "frequency_offset": 0.3, "clock_offset": -20}
+    channel = cop.multipath_channel(WAVEFORM, users, 35, **faults)
+    parts = SimpleNamespace(
+        top=top, sender=sender, channel=channel, sources=[], terminals=[], stores=[]
+    )
+    for antenna in range(3):
+        top.connect((sender, antenna), (channel, antenna))
+    for user, data in enumerate(files):
+        parts.sources.append(blocks.vector_source_b(list(data), repeat))
+        parts.terminals.append(terminal := cop.ofdm_terminal(WAVEFORM, user))
+        parts.stores.append(blocks.message_debug())
+        top.connect(parts.sources[-1], (sender, user))
+        top.connect((channel, user), terminal)
+        top.msg_connect(terminal, "payloads", parts.stores[-1], "store")
+        if user not in silent:
+            top.msg_connect(terminal, "reports", sender, "reports")
+    parts.received = lambda: [
+        b"".join(bytes(data) for _, data in stored(each)) for each in parts.stores
+    ]
+    return parts
+
+
+class qa_ofdm_access_point(gr_unittest.TestCase):
+    def setUp(self):
+        self.rng = np.random.default_rng(7)
+
+    def test_files_of_any_length_arrive_and_the_flowgraph_ends(self):
+        files = [self.rng.bytes(length) for length in (30_001, 0, 1)]
+        for max_items in (None, 999):
+            parts = loop(files, sounding_interval=4)
+            if max_items:
+                for block in (parts.sender._sender, parts.channel, *parts.terminals):
+                    moved = cut(block, max_items)
+            parts.top.start()
+            finish(parts.top)
+            self.assertEqual(parts.received(), files)
+            counts = parts.sender.counts()
+            self.assertEqual((counts["frames"], counts["soundings"]), (16, 4))
+        self.assertEqual(max(moved), 999)
+
+    def test_bursts_are_tagged_timed_backed_off_and_clipped(self):
+        parts = loop([self.rng.bytes(9000)] * 3, backoff_db=6)
+        parts.sender.set_clock(lambda: 41.99, 1e6, lead=0.005)
+        taps = [tap(parts.top, (parts.sender, antenna), "c") for antenna in range(3)]
+        run(parts.top)
+        samples = np.hstack([each() for each in taps])
+        for each in taps:
+            starts, ends, times = (
+                [t for t in each.sink.tags() if str(t.key) == key]
+                for key in ("tx_sob", "tx_eob", "tx_time")
+            )
+            edges = [t.offset for t in starts]
+            self.assertEqual([*edges, len(samples)], [0, *(t.offset + 1 for t in ends)])
+            self.assertEqual(
+                set(np.diff(edges)), {WAVEFORM.sounding_samples, WAVEFORM.frame_samples, 1024}
+            )
+            seconds = [sum(pmt.to_python(t.value)) for t in times]
+            np.testing.assert_allclose(seconds, 41.995 + np.array(edges) / 1e6, rtol=0, atol=1e-9)
+        sizes = np.abs(samples[np.abs(samples).any(axis=1)])
+        self.assertAlmostEqual(np.mean(sizes**2), 10**-0.6, delta=0.01)
+        self.assertLessEqual(sizes.max(), 1)
+        self.assertAlmostEqual(parts.sender.counts()["clipped"], np.sum(sizes > 0.999999), delta=3)
+        self.assertGreater(parts.sender.counts()["clipped"], 1000)
+
+    def test_a_silent_user_is_pushed_back_while_the_others_are_served(self):
+        parts = loop([self.rng.bytes(5000)] * 3, repeat=True, silent=[1], report_timeout=0.2)
+        parts.top.start()
+        wait_until(lambda: parts.terminals[2].status()["frames"] > 60)
+        parts.top.stop()
+        finish(parts.top)
+        self.assertEqual([each.status()["lost_frames"] for each in parts.terminals], [0] * 3)
+        self.assertEqual(parts.terminals[1].status()["frames"], 0)
+        self.assertLess(parts.sources[1].nitems_written(0), 300_000)
+
+    def test_with_no_reports_it_keeps_sounding_and_counts_those_it_refuses(self):
+        parts = loop([b"data"], silent=[0], report_timeout=0.01)
+        with self.assertLogs(LOGGER, "WARNING") as logs:
+            parts.top.start()
+            for message in (pdu(b"rubbish"), pdu(b""), pmt.PMT_T):
+                parts.sender._sender.to_basic_block()._post(pmt.intern("reports"), message)
+            wait_until(lambda: parts.sender.counts()["soundings"] > 2)
+        parts.top.stop()
+        finish(parts.top)
+        counts = parts.sender.counts()
+        self.assertEqual((len(logs.output), counts["refused_reports"], counts["frames"]), (1, 3, 0))
+
+    def test_the_precoder_and_the_modulation_can_change_while_it_runs(self):
+        data = self.rng.bytes(4999)
+        parts = loop([data] * 2, repeat=True)
+        terminal = parts.terminals[0]
+        parts.top.start()
+        for precoder, order in (("rzf", 4), ("thp", 256), ("cop:j=2", 16)):
+            parts.sender.set_precoder(precoder)
+            parts.sender.set_modulation(order, 0.5)
+            self.assertRaisesRegex(ValueError, "j=32", parts.sender.set_precoder, "cop:j=32")
+            enough = parts.sender.counts()["frames"] + 3
+            wait_until(lambda enough=enough: terminal.status()["frames"] > enough)
+        parts.top.stop()
+        finish(parts.top)
+        sizes = {len(payload) for _, payload in stored(parts.stores[0])}
+        self.assertLessEqual(
+            {cop.AccessPoint(WAVEFORM, 2).payload_bytes(order, 0.5) for order in (4, 16, 256)},
+            sizes,
+        )
+        received = parts.received()[0]
+        self.assertEqual(received, (data * (len(received) // 4999 + 1))[: len(received)])
+
+    def test_bad_parameters_are_refused(self):
+        for options in (
+            {"users": 4},
+            {"waveform": 3},
+            {"order": 32},
+            {"code_rate": 1},
+            {"precoder": "cop:j=32"},
+            {"sounding_interval": 0},
+            {"backoff_db": -1},
+        ):
+            self.assertRaises(
+                ValueError, cop.ofdm_access_point, **{"waveform": WAVEFORM, "users": 2} | options
+            )
+
+
+class qa_ofdm_terminal(gr_unittest.TestCase):
+    def test_it_sends_what_the_array_interface_hears_however_its_stream_is_cut(self):
+        rng = np.random.default_rng(8)
+        access_point, terminal = cop.AccessPoint(WAVEFORM, 1, "thp"), cop.Terminal(WAVEFORM, 0)
+        row, gap = oracles.gaussian(rng, 3), np.zeros(500)
+        samples = np.concatenate([gap, access_point.sounding() @ row, gap])
+        (report,) = terminal.receive(samples).reports
+        access_point.update(report)
+        frame = np.concatenate([access_point.frame([b"hello"], 16, 0.5) @ row, gap])
+        heard = terminal.receive(frame)
+        for max_items in (None, 100):
+            top, block = gr.top_block(), cop.ofdm_terminal(WAVEFORM, 0)
+            top.connect(source(np.concatenate([samples, frame])), block)
+            taps, stores = [tap(top, (block, port), "c") for port in (0, 1)], {}
+            for port in ("payloads", "reports", "status"):
+                stores[port] = blocks.message_debug()
+                top.msg_connect(block, port, stores[port], "store")
+            run(top, max_items)
+            payloads, reports, statuses = map(stored, stores.values())
+            self.assertEqual(
+                [(meta, bytes(data)) for meta, data in payloads + reports],
+                [({"user": 0}, b"hello"), ({"user": 0}, report)],
+            )
+            self.assertEqual(statuses[-1], block.status())
+            self.assertEqual((statuses[-1]["bytes"], statuses[-1]["lost_frames"]), (5, 0))
+            np.testing.assert_array_equal(
+                [each()[:, 0] for each in taps], heard.folded + heard.symbols
+            )
+
+
+class qa_multipath_channel(gr_unittest.TestCase):
+    def emulate(self, samples, max_items=None, snr_db=np.inf, **options):
+        block = cop.multipath_channel(WAVEFORM, 2, snr_db, **options)
+        return [each[:, 0] for each in through(block, list(samples.T), [("c", 1)] * 2, max_items)]
+
+    def test_how_the_streams_are_cut_does_not_matter(self):
+        samples = oracles.gaussian(np.random.default_rng(9), 3000, 3)
+        faults = {
+            "doppler": 900,
+            "delay": [3, 40.25],
+            "frequency_offset": 0.2,
+            "clock_offset": [900, -900],
+            "phase_noise": 0.1,
+        }
+        whole, pieces = (self.emulate(samples, most, 20, **faults) for most in (None, 77))
+        self.assertEqual([len(each) for each in whole], [3003, 2997])
+        for one, other in zip(whole, pieces, strict=True):
+            np.testing.assert_allclose(one, other, atol=1e-4)
+
+    def test_each_users_noise_has_its_es_n0_on_a_subcarrier_of_a_backed_off_burst(self):
+        noise = self.emulate(np.zeros((40_000, 3), complex), snr_db=[0, 17], backoff_db=10)
+        expected = 3 * 0.1 * 512 / 288 * 10 ** (-np.array([0, 17]) / 10)
+        np.testing.assert_allclose(np.mean(np.abs(noise) ** 2, axis=1), expected, rtol=0.02)
+        self.assertLess(abs(np.corrcoef(noise)[0, 1]), 0.02)
+
+    def test_nan_stops_the_flowgraph(self):
+        with self.assertLogs(LOGGER, "ERROR") as logs:
+            self.emulate(np.full((5, 3), np.nan, complex))
+        self.assertIn("NaN", logs.output[0])
+
+    def test_bad_parameters_are_refused(self):
+        for options in (
+            {"profile": "epa"},
+            {"delay_spread": 0.3},
+            {"delay": [1, 2, 3]},
+            {"delay": -1},
+            {"doppler": 1e6},
+        ):
+            self.assertRaises(ValueError, cop.multipath_channel, WAVEFORM, 2, 30, **options)
+
+
+if __name__ == "__main__":
+    gr_unittest.main()
