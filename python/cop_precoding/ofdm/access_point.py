@@ -107,7 +107,7 @@ class AccessPoint:
         header = Frame(code.qam.order, rate_steps(code_rate), precoder.tau)
         users = [user for user in self.ready if checked[user]]
         shape = self._waveform.subcarriers, 1 + self._waveform.symbols, self._waveform.antennas
-        values = np.zeros(shape, np.complex64)
+        values: ComplexArray = np.zeros(shape, np.complex64)
         if users:
             packets = {user: (self._sent[user], checked[user]) for user in users}
             values = self._beams_for(precoder, users).precode(

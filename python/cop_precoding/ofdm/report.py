@@ -39,7 +39,7 @@ def report_bytes(report: Report, waveform: Waveform) -> bytes:
     head = _HEAD.pack(
         _MAGIC, _VERSION, report.user, report.sounding, *_numbers(waveform), len(parts), unit
     )
-    body = (
+    body: bytes = (
         head + report.delays.astype(">u2").tobytes() + np.rint(parts / unit).astype(">i2").tobytes()
     )
     return body + zlib.crc32(body).to_bytes(4, "big")

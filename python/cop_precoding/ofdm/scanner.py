@@ -16,6 +16,8 @@ class Candidate(NamedTuple):
     """About where the preamble's FFT window begins, in samples from the start of the stream."""
     offset: float
     """Of the frequency, in subcarriers."""
+    share: float
+    """Of the power that repeats, which is about that of the signal in all that arrives."""
 
 
 class Scanner:
@@ -61,9 +63,8 @@ class Scanner:
             low = max(0, at - span // 2)
             top = np.flatnonzero(scores[low : at + span // 2] > 0.9 * scores[at])
             middle = low + (int(top[0]) + int(top[-1])) // 2
-            yield Candidate(
-                (self._first + middle) * self._hop, float(np.angle(correlations[middle])) / np.pi
-            )
+            offset = float(np.angle(correlations[middle])) / np.pi
+            yield Candidate((self._first + middle) * self._hop, offset, float(scores[at]) ** 0.5)
             at += span
         dropped = max(0, min(at, len(scores)) - span)
         self._next, self._first = self._first + at, self._first + dropped

@@ -43,6 +43,7 @@ class _Burst:
     start: int
     """Of the FFT window of the first symbol after the header."""
     offset: float
+    share: float
     training: Training | None = None
     is_placed: bool = False
 
@@ -54,8 +55,14 @@ class Terminal:
         self._grid = grid = grid_of(waveform)
         self._waveform = waveform
         self._user = limits.whole_number("user", user, 0, waveform.antennas - 1)
-        self._scanner, self._opening = Scanner(waveform), Opening(grid)
+        self._opening = Opening(grid)
         self._estimator, self._tracker = Estimator(grid), Tracker(grid)
+        self._restart()
+
+    def _restart(self) -> None:
+        """Begin a new stream."""
+        waveform = self._waveform
+        self._scanner = Scanner(waveform)
         self._samples: ComplexArray = np.zeros(waveform.fft, np.complex64)
         self._position = -waveform.fft
         """Of those samples in the stream. A window may move back to before its start."""
@@ -118,7 +125,7 @@ class Terminal:
         if header := self._opening.read(self._symbols(candidate.start, count, candidate.offset)):
             self.frequency_offset = candidate.offset
             start = candidate.start + count * self._waveform.symbol_samples
-            self._bursts.append(_Burst(header, start, candidate.offset))
+            self._bursts.append(_Burst(header, start, candidate.offset, candidate.share))
 
     def _finish(self, burst: _Burst, heard: Heard) -> bool:
         """Go on with a burst as far as its samples have come. Returns whether it is done with."""
@@ -152,7 +159,9 @@ class Terminal:
             burst.is_placed = True
         if not self._has(burst.start, count):
             return False
-        if estimate := self._estimator.estimate(self._symbols(burst.start, count, burst.offset)):
+        estimate = self._estimator.estimate(self._symbols(burst.start, count, burst.offset))
+        # A sounding that is much noisier than its own preamble was cut off or run over.
+        if estimate and 1 / (1 + 10 ** (-estimate.snr_db / 10)) > 0.75 * burst.share:
             self.snr_db = estimate.snr_db
             report = Report(self._user, header.number, estimate.delays, estimate.taps)
             heard.reports.append(report_bytes(report, self._waveform))
