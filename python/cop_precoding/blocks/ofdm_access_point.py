@@ -33,6 +33,7 @@ class ofdm_access_point(HierBlock):
 
     It sounds after every `sounding_interval` frames, and waits up to `report_timeout` seconds for
     the reports. An antenna's mean power is `backoff_db` below 1, and its magnitude is clipped at 1.
+    With `code_rate="auto"` it chooses the order, the rate and the users from the reports.
     """
 
     def __init__(
@@ -41,7 +42,7 @@ class ofdm_access_point(HierBlock):
         users: int,
         precoder: str = "cop:reg=wiener",
         order: int = 256,
-        code_rate: float = 0.75,
+        code_rate: float | str = 0.75,
         sounding_interval: int = 10,
         report_timeout: float = 0.5,
         backoff_db: float = 12,
@@ -76,7 +77,7 @@ class ofdm_access_point(HierBlock):
                 self._access_point.set_precoder(self._precoder)
                 raise
 
-    def set_modulation(self, order: int, code_rate: float) -> None:
+    def set_modulation(self, order: int, code_rate: float | str) -> None:
         """Change the order and the rate from the next frame on."""
         with self._sender.lock:
             self._sender.schedule.set_modulation(order, code_rate)

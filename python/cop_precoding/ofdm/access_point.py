@@ -1,23 +1,41 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter: it sounds the channel, takes reports, and sends frames."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from .. import limits
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, LabelArray
 from ..precoders import make_precoder
 from ..precoders.base import Precoder
 from ..qam import ORDERS, Qam
+from .adaptation import Choice, choose
 from .beams import Beams
-from .opening import Frame, Opening, Sounding, packed
+from .opening import MIN_RATE, Frame, Opening, Sounding, packed
 from .packet import PacketCode, packet_code, rate_steps
 from .report import read_report
 from .waveform import QPSK, Waveform, grid_of
 
 STALE_SOUNDINGS = 3
 """A report is dropped once this many later soundings have gone out."""
+
+
+ByOrder = dict[int, Precoder | ValueError]
+"""A precoder for each order, or why there is none."""
+
+
+def by_order(spec: str, users: int, antennas: int, threads: int = 1) -> ByOrder:
+    precoders: ByOrder = {}
+    for order in ORDERS:
+        try:
+            precoders[order] = method = make_precoder(spec, Qam(order), threads)
+            method.check_size(users, antennas)
+        except ValueError as error:
+            precoders[order] = error
+    if all(isinstance(each, ValueError) for each in precoders.values()):
+        raise ValueError(str(precoders[256]))
+    return precoders
 
 
 class AccessPoint:
@@ -42,17 +60,12 @@ class AccessPoint:
 
     def set_precoder(self, precoder: str) -> None:
         """Use another precoder from the next frame on. It must suit at least one order."""
-        precoders: dict[int, Precoder | ValueError] = {}
-        for order in ORDERS:
-            try:
-                precoders[order] = method = make_precoder(precoder, Qam(order), self._threads)
-                method.check_size(self._users, self._waveform.antennas)
-            except ValueError as error:
-                precoders[order] = error
-        if all(isinstance(each, ValueError) for each in precoders.values()):
-            raise ValueError(str(precoders[256]))
+        self._use(by_order(precoder, self._users, self._waveform.antennas, self._threads))
+
+    def _use(self, precoders: ByOrder) -> None:
         self._precoders = precoders
         self._beams: dict[tuple[int, ...], Beams] = {}
+        self._choices: dict[tuple[int | None, ...], Choice] = {}
 
     @property
     def ready(self) -> list[int]:
@@ -84,9 +97,41 @@ class AccessPoint:
         # A sounding that this access point did not send is taken as its last.
         number = self._soundings - (age if age < min(self._soundings, 2**15) else 0)
         if number >= self._sounded.get(read.user, 0):
-            self._rows[read.user], self._sounded[read.user] = read.rows(self._grid), number
-            self._beams.clear()
+            self._take_rows(read.user, read.rows(self._grid), number)
         return read.user
+
+    def _take_rows(self, user: int, rows: ComplexArray, sounding: int) -> None:
+        self._rows[user], self._sounded[user] = rows, sounding
+        self._beams.clear()
+        self._choices.clear()
+
+    def choose(self, among: Collection[int] | None = None, keep: int | None = None) -> Choice:
+        """The order, code rate and users that carry the most, with under 10% of frames lost.
+
+        It goes by the reports alone, so it cannot allow for a channel that has changed since.
+        `among` is the users that have data, and `keep` is one that is not to be left out.
+        """
+        users = [user for user in self.ready if among is None or user in among]
+        if (key := (keep, *users)) not in self._choices:
+            usable = {
+                order: each
+                for order, each in self._precoders.items()
+                if not isinstance(each, ValueError) and self._carries(order, MIN_RATE)
+            }
+            if not usable:
+                self.check(256, MIN_RATE)
+            choice = Choice(min(usable), MIN_RATE, ())
+            if users:
+                choice = choose(usable, users, self._channels(users), keep)
+            self._choices = dict([*self._choices.items()][-16:]) | {key: choice}
+        return self._choices[key]
+
+    def _carries(self, order: int, code_rate: float) -> bool:
+        try:
+            self.check(order, code_rate)
+        except ValueError:
+            return False
+        return True
 
     def payload_bytes(self, order: int, code_rate: float) -> int:
         """The most that a frame carries for each user."""
@@ -110,9 +155,7 @@ class AccessPoint:
         values: ComplexArray = np.zeros(shape, np.complex64)
         if users:
             packets = {user: (self._sent[user], checked[user]) for user in users}
-            values = self._beams_for(precoder, users).precode(
-                self._symbols(code, packets, precoder)
-            )
+            values = self._precoded(precoder, users, code.encode(packets))
         burst = self._burst(header, values.swapaxes(0, 1))
         for user in users:
             self._sent[user] += 1
@@ -150,22 +193,27 @@ class AccessPoint:
                 )
         return checked
 
-    def _symbols(
-        self, code: PacketCode, packets: dict[int, tuple[int, bytes]], precoder: Precoder
-    ) -> ComplexArray:
+    def _precoded(self, precoder: Precoder, users: list[int], labels: LabelArray) -> ComplexArray:
+        symbols = self._symbols(precoder, users, labels)
+        return self._beams_for(precoder, users).precode(symbols).values
+
+    def _symbols(self, precoder: Precoder, users: list[int], labels: LabelArray) -> ComplexArray:
         """(subcarriers, symbols, users). A linear precoder's pilots are QPSK at any order."""
-        grid, pilot_qam = self._grid, QPSK if precoder.tau is None else code.qam
-        pilots = np.array([grid.pilot_labels(user, pilot_qam) for user in packets]) + code.qam.order
-        labels = np.hstack([code.encode(packets), pilots]).T.take(grid.by_carrier, axis=0)
-        return np.concatenate([code.qam.points, pilot_qam.points]).take(labels)
+        grid, qam = self._grid, precoder.qam
+        pilot_qam = QPSK if precoder.tau is None else qam
+        pilots = np.array([grid.pilot_labels(user, pilot_qam) for user in users]) + qam.order
+        labels = np.hstack([labels, pilots]).T.take(grid.by_carrier, axis=0)
+        return np.concatenate([qam.points, pilot_qam.points]).take(labels)
 
     def _beams_for(self, precoder: Precoder, users: list[int]) -> Beams:
         key = precoder.qam.order, *users
         if key not in self._beams:
-            channels = np.stack([self._rows[user] for user in users], axis=1)
             training = np.array([self._grid.training(user) for user in users])
-            self._beams = {key: Beams(precoder, channels, training)}
+            self._beams = {key: Beams(precoder, self._channels(users), training)}
         return self._beams[key]
+
+    def _channels(self, users: list[int]) -> ComplexArray:
+        return np.stack([self._rows[user] for user in users], axis=1)
 
     def _burst(self, header: Sounding | Frame, values: ComplexArray) -> ComplexArray:
         waveform = self._waveform

@@ -9,9 +9,13 @@ from typing import Protocol
 from .. import limits
 from .._arrays import ComplexArray
 from .access_point import AccessPoint
+from .adaptation import Choice
+from .opening import MAX_RATE, MIN_RATE
 
 IDLE_SECONDS = 0.1
 """The least time between two soundings that no frame calls for."""
+PATIENCE = 4
+"""With code_rate="auto", a user with data is served once it has missed so many frames in a row."""
 
 
 class Queue(Protocol):
@@ -39,10 +43,16 @@ class Schedule:
         self._frames_left, self._sounded_at, self._sent_at = 0, -math.inf, -math.inf
         self._answered = set(range(len(self._queues)))
         self._awaited: set[int] = set()
+        self._missed = [0] * len(self._queues)
 
-    def set_modulation(self, order: int, code_rate: float) -> None:
-        self._access_point.check(order, code_rate)
-        self._modulation = order, code_rate
+    def set_modulation(self, order: int, code_rate: float | str) -> None:
+        if code_rate == "auto":
+            self._access_point.choose(among=())
+            self._modulation: tuple[int, float] | None = None
+        else:
+            rate = limits.real_number('code_rate, unless it is "auto",', code_rate, MIN_RATE, MAX_RATE)
+            self._access_point.check(order, rate)
+            self._modulation = order, rate
 
     def take_report(self, report: bytes) -> None:
         user = self._access_point.update(report)
@@ -54,10 +64,13 @@ class Schedule:
         now = time.monotonic()
         if self._awaited and now < self._sounded_at + self._timeout:
             return None
-        has_work = any(self._queues[user].peek(1) for user in self._access_point.ready)
-        if has_work and self._frames_left:
-            self._sent_at = now
-            return self._frame()
+        waiting = [user for user in self._access_point.ready if self._queues[user].peek(1)]
+        has_work = bool(waiting)
+        if waiting and self._frames_left:
+            choice = self._choice(waiting)
+            if has_work := bool(choice.users):
+                self._sent_at = now
+                return self._frame(choice)
         if not has_work and now < self._sent_at + max(self._timeout, IDLE_SECONDS):
             return None
         self._awaited, self._answered = self._answered, set()
@@ -65,10 +78,22 @@ class Schedule:
         self.soundings += 1
         return self._access_point.sounding()
 
-    def _frame(self) -> ComplexArray:
-        order, code_rate = self._modulation
+    def _choice(self, waiting: list[int]) -> Choice:
+        if self._modulation:
+            return Choice(*self._modulation, tuple(waiting))
+        access_point, missed = self._access_point, self._missed
+        choice, neediest = access_point.choose(waiting), max(waiting, key=missed.__getitem__)
+        if missed[neediest] >= PATIENCE and neediest not in choice.users:
+            kept = access_point.choose(waiting, neediest)
+            choice, missed[neediest] = kept if kept.users else choice, 0
+        for user in waiting:
+            missed[user] = 0 if user in choice.users else missed[user] + 1
+        return choice
+
+    def _frame(self, choice: Choice) -> ComplexArray:
+        order, code_rate, users = choice
         size = self._access_point.payload_bytes(order, code_rate)
-        payloads = [queue.peek(size) for queue in self._queues]
+        payloads = [q.peek(size) if user in users else b"" for user, q in enumerate(self._queues)]
         burst = self._access_point.frame(payloads, order, code_rate)
         for user in self._access_point.served:
             self._queues[user].drop(len(payloads[user]))

@@ -1,0 +1,128 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Chooses a frame's order, code rate and users, from the channels that were reported."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._arrays import AnyArray, ComplexArray, RealArray
+from ..coding.scrambling import gold_labels
+from ..precoders.base import Precoder
+from ..qam import Qam
+from .beams import Beams
+from .opening import MAX_RATE, MIN_RATE, RATE_STEPS
+
+_SEARCH_CARRIERS = 72
+_TRIAL_SYMBOLS = 6
+_SNRS_DB = np.arange(-15.0, 51.0)
+
+
+class Choice(NamedTuple):
+    order: int
+    code_rate: float
+    users: tuple[int, ...]
+    """Empty if nobody can be served."""
+
+
+class _Trial(NamedTuple):
+    bits: float
+    """A vector, for all the users together."""
+    order: int
+    rate: float
+
+
+def choose(
+    precoders: Mapping[int, Precoder], users: Sequence[int], channels: ComplexArray, keep: int | None
+) -> Choice:
+    """Drop the user who is hardest to separate, for as long as that raises the throughput.
+
+    `precoders` is by order, and `channels` as for Beams. The user `keep` is never dropped.
+    """
+    sample = channels[:: max(1, len(channels) // _SEARCH_CARRIERS)]
+    left, order = list(range(len(users))), min(precoders, key=lambda each: abs(each - 64))
+    best, best_users, misses = _Trial(0, order, 0), left[:1], 0
+    while left and misses < 2:
+        trial = _best_order(precoders, order, sample[:, left])
+        order = trial.order
+        misses = misses + 1 if trial.bits < best.bits and best.rate >= MIN_RATE else 0
+        if trial.bits > best.bits:
+            best, best_users = trial, list(left)
+        for _ in range(math.ceil(len(left) / 16)):
+            costs = _costs(sample[:, left]) * [users[each] != keep or len(left) == 1 for each in left]
+            del left[int(costs.argmax())]
+    precoder = precoders[best.order]
+    rate = _safe_rate(precoder, _sinrs(precoder, channels[:, best_users]))
+    steps = math.floor(max(rate, MIN_RATE) * RATE_STEPS / 4) * 4
+    served = tuple(users[each] for each in best_users) if rate >= MIN_RATE else ()
+    return Choice(best.order, steps / RATE_STEPS, served)
+
+
+def bicm_bits(wrongness: AnyArray) -> AnyArray:
+    """What each coded bit carries, from its LLR towards the value that was not sent."""
+    losses = np.maximum(wrongness, 0) + np.log1p(np.exp(-np.minimum(np.abs(wrongness), 30)))
+    return np.asarray(1 - losses / math.log(2))
+
+
+def _costs(channels: ComplexArray) -> RealArray:
+    """The power that each user's beam needs, as a geometric mean over the subcarriers."""
+    rows, count = channels.astype(np.complex128), channels.shape[1]
+    inverses = np.linalg.inv(rows @ rows.conj().swapaxes(1, 2) + count * np.eye(count))
+    return np.asarray(np.exp(np.log(np.einsum("knn->kn", inverses).real).mean(axis=0)))
+
+
+def _best_order(precoders: Mapping[int, Precoder], order: int, channels: ComplexArray) -> _Trial:
+    """The SINRs at one order suggest the best one, which is then tried itself."""
+    trials: dict[int, _Trial] = {}
+    while order not in trials:
+        sinrs = _sinrs(precoders[order], channels)
+        guesses = {}
+        for each, precoder in precoders.items():
+            rate = _safe_rate(precoder, sinrs)
+            # A rate under the lowest counts a little, so that the search can climb towards it.
+            bits = channels.shape[1] * precoder.qam.bits * rate
+            guesses[each] = _Trial(bits if rate >= MIN_RATE else 1e-3 * rate, each, rate)
+        trials[order], order = guesses[order], max(guesses.values()).order
+    return max(trials.values())
+
+
+def _sinrs(precoder: Precoder, channels: ComplexArray) -> RealArray:
+    """(subcarriers, users), in dB."""
+    carriers, users, _ = channels.shape
+    labels = gold_labels(1, carriers * _TRIAL_SYMBOLS * users, precoder.qam.bits)
+    symbols = precoder.qam.points.take(labels).reshape(carriers, -1, users)
+    beams = Beams(precoder, channels, np.ones((users, carriers), np.complex64))
+    return np.asarray(10 * np.log10(beams.forecast(symbols, beams.precode(symbols))[1] + 1e-10))
+
+
+def _safe_rate(precoder: Precoder, sinrs_db: RealArray) -> float:
+    """The code rate that the weakest user decodes."""
+    qam = precoder.qam
+    rates = _bicm_table(qam.order, precoder.tau)
+    return min(
+        MAX_RATE, float(np.interp(sinrs_db - _gap_db(precoder), _SNRS_DB, rates).mean(axis=0).min())
+    )
+
+
+def _gap_db(precoder: Precoder) -> float:
+    """How much more SNR than an ideal code's the LDPC code and the terminal's estimates need."""
+    return GAP[precoder.tau is not None][precoder.qam.order]
+
+
+GAP = [dict.fromkeys((4, 16, 64, 256, 1024, 4096), 1.3), dict.fromkeys((4, 16, 64, 256, 1024, 4096), 1.3)]
+
+
+@functools.cache
+def _bicm_table(order: int, tau: float | None) -> RealArray:
+    """The BICM rate of a coded bit in Gaussian noise, at each of _SNRS_DB."""
+    qam, count = Qam(order), 48
+    labels = np.arange(order)[np.isclose(qam.points.real, qam.points.imag)]
+    signs = 1 - 2 * (labels[:, None] >> np.arange(qam.bits)[::-1] & 1)
+    variances = 10 ** (-_SNRS_DB / 10)[:, None, None]
+    noise = ndtri((np.arange(count) + 0.5) / count)[:, None] * (1 + 1j)
+    samples = qam.points[labels] + np.sqrt(variances / np.mean(np.abs(noise) ** 2)) * noise
+    bits = bicm_bits(qam.llrs(samples, variances, tau) * signs)
+    return np.asarray(np.maximum(bits.mean(axis=(1, 2, 3), dtype=np.float64), 0))
