@@ -2,16 +2,19 @@
 """The app's flags."""
 
 import argparse
+import math
 import re
 from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__, limits
 from ..channels.file import SCALES
+from ..channels.tdl import PROFILES
 from ..paper.definitions import EXPERIMENTS
 from ..precoders import REGISTRY
 from ..precoders.spec import option_names
 from ..sweep.errors import UsageError
+from ..sweep.ofdm_settings import CSI, DEFAULT_DRAWS, LINKS, OfdmSettings
 from ..sweep.settings import Settings
 
 
@@ -41,13 +44,14 @@ def parse_arguments(argv: list[str] | None) -> dict[str, Any]:
         action="store_true",
         help="make this installation's blocks appear in Companion",
     )
-    for add_group in (_link, _sweep, _output, _fading, _channel_file, _paper):
+    for add_group in (_link, _sweep, _output, _fading, _ofdm, _channel_file, _paper):
         add_group(parser)
     return vars(parser.parse_args(argv))
 
 
 def _link(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("link").add_argument
+    add("--link", choices=LINKS, help="uncoded symbols, or coded frames (default narrowband)")
     add("--users", type=int, metavar="N", help="single-antenna users (default 8)")
     add("--antennas", type=int, metavar="M", help="transmit antennas (default N)")
     add("--qam", type=int, metavar="L", help="constellation order, 4 to 4096 (default 256)")
@@ -57,7 +61,7 @@ def _link(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="SPEC",
-        help="name[:option=value,...] (default zf cop)",
+        help="name[:option=value,...] (default zf cop; with --link ofdm, rzf cop:reg=wiener)",
     )
     add(
         "--plugin",
@@ -143,9 +147,53 @@ def _fading(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--rician-k", type=float, metavar="K", help="line-of-sight over scattered power, not in dB")
     add("--correlation", type=float, metavar="R", help="between neighbouring antennas, 0 to 0.9999")
-    add("--doppler", type=float, metavar="F", help="Doppler shift times the length of a block")
+    add(
+        "--doppler",
+        type=float,
+        metavar="F",
+        help="Doppler shift times the length of a block; with --link ofdm, in Hz",
+    )
     add("--csi-delay", type=int, metavar="D", help="age of the transmitter's CSI, in blocks")
     add("--csi-error", type=float, metavar="V", help="error variance of each CSI coefficient")
+
+
+def _ofdm(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(f"with --link ofdm (default --channels {DEFAULT_DRAWS})")
+
+    def add(flag: str, text: str, **options: Any) -> None:
+        default = getattr(OfdmSettings, flag.replace("-", "_"))
+        text += f" (default {default})" if default else ""
+        group.add_argument(f"--{flag}", help=text, **options)
+
+    def rate(text: str) -> float | str:
+        numerator, _, denominator = text.partition("/")
+        return text if text == "auto" else float(numerator) / (float(denominator or 1) or math.nan)
+
+    add(
+        "code-rate",
+        "0.25 to 0.93; auto also chooses the order and the users",
+        type=rate,
+        metavar="R",
+    )
+    add("csi", "perfect also tells the terminals their gain and timing", choices=CSI)
+    add("profile", "the delay line of 3GPP TR 38.901", choices=PROFILES)
+    for flag, kind, metavar, text in (
+        ("delay-spread", float, "S", "in seconds"),
+        ("report-age", float, "S", "seconds from the sounding to the first frame, with --doppler"),
+        ("sounding-interval", int, "F", "frames after each sounding"),
+        ("frames", int, "F", "how many of those to simulate, evenly spread"),
+        ("frequency-offset", float, "X", "of each user, up or down, in subcarriers"),
+        ("clock-offset", float, "PPM", "of each user, up or down"),
+        ("phase-noise", float, "RAD", "the deviation of each user's phase step in a symbol"),
+        ("evm-db", float, "DB", "the transmitter's noise over its signal, such as -30"),
+        ("clip-db", float, "DB", "clip each antenna this far above the mean power of one"),
+        ("sample-rate", float, "HZ", "of the waveform"),
+        ("fft", int, "N", "its FFT size"),
+        ("subcarriers", int, "N", "those in use"),
+        ("prefix", int, "N", "the cyclic prefix, in samples"),
+        ("symbols", int, "N", "of data in a frame"),
+    ):
+        add(flag, text, type=kind, metavar=metavar)
 
 
 def _channel_file(parser: argparse.ArgumentParser) -> None:
@@ -161,7 +209,7 @@ def _channel_file(parser: argparse.ArgumentParser) -> None:
         "--channel-axes",
         metavar="AXES",
         help="their order (default: the file's names, or draw,user,antenna); part is real and "
-        "imaginary, and any other name is more draws",
+        "imaginary, subcarrier is frequency with --link ofdm, and any other name is more draws",
     )
     add(
         "--channel-scale",

@@ -43,7 +43,7 @@ def _sweep(flags: Flags) -> None:
     job.plot(result)
     if "plot" not in flags:
         again = f"run with --replot {flags['output']}" if "output" in flags else "add"
-        print(f"\nFor a plot, {again} --plot ser.png")
+        print(f"\nFor a plot, {again} --plot {'fer' if result.settings.ofdm else 'ser'}.png")
 
 
 def _replot(flags: Flags) -> None:

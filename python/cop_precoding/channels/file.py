@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from .. import limits
 from .._arrays import AnyArray, ComplexArray, RealArray
 from .formats import read_variables
+from .formats.names import ROLES
 from .formats.raw import parse_dtype
 from .formats.variable import Array, ChannelFileError, Flags, Variable, shape_text
 from .layout import Layout, parse_axes
@@ -91,7 +92,7 @@ class ChannelFile:
             self._check_size(arrays[0], None if stored else users, antennas)
             self._survey(skip_nan)
 
-    def describe(self) -> str:
+    def describe(self, draws: str = "") -> str:
         """What was read, and what had to be assumed."""
         scale = {
             "user": "each user's row to a mean |h|^2 of 1",
@@ -101,8 +102,9 @@ class ChannelFile:
         condition = np.median(
             [big / small if small else math.inf for big, small in self.spectra[:, [0, -1]]]
         )
+        draws = draws or f"{self.draws} draws"
         summary = (
-            f"{self.name}: variable {self._variable}, {self.draws} draws, {self.users} "
+            f"{self.name}: variable {self._variable}, {draws}, {self.users} "
             f"users, {self.antennas} antennas; scale: {scale} (mean |h|^2 as stored "
             f"{self._power:.3g}); median condition number {condition:.3g}"
         )
@@ -123,6 +125,29 @@ class ChannelFile:
                     skip = max(0, skip - len(usable))
                 if not repeat:
                     return
+
+    def bands(self) -> Iterator[ComplexArray]:
+        """Yield each draw without a NaN as (subcarriers, users, antennas), scaled as a whole."""
+        axes = self._layout.axes
+        with self._naming_the_file():
+            if axes.count("subcarrier") != 1:
+                sizes = [
+                    0 if name in ROLES else size
+                    for name, size in zip(axes, self._layout.shape, strict=True)
+                ]
+                names = ["draw" if name == "subcarrier" else name for name in axes]
+                if max(sizes) < 2:
+                    raise ChannelFileError("it has one subcarrier: leave out --link ofdm")
+                names[sizes.index(max(sizes))] = "subcarrier"
+                raise ChannelFileError(
+                    f"--link ofdm needs one axis called subcarrier. If that is the one of length "
+                    f"{max(sizes)}, give --channel-axes {','.join(names)}"
+                )
+            for stored in self._layout.bands():
+                band = stored if self._subset is None else stored.take(self._subset, axis=1)
+                if _finite(band).all():
+                    rows = self._scaled(band.swapaxes(0, 1).reshape(self.users, -1))
+                    yield rows.reshape(self.users, -1, self.antennas).swapaxes(0, 1)
 
     @contextlib.contextmanager
     def _naming_the_file(self) -> Iterator[None]:

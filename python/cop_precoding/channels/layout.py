@@ -54,6 +54,7 @@ class Layout:
         """The name of each axis. Those of the draws keep theirs, such as subcarrier."""
         self._draw_axes = [axis for axis, name in enumerate(axes) if name not in ROLES]
         self._draw_shape = [shape[axis] for axis in self._draw_axes]
+        self.shape = shape
         self.users = shape[axes.index("user")]
         self.antennas = shape[axes.index("antenna")]
         self.draws = len(arrays) * math.prod(self._draw_shape)
@@ -73,6 +74,16 @@ class Layout:
             for position in np.ndindex(*counts):
                 for axis, index, step in zip(self._draw_axes, position, steps, strict=True):
                     region[axis] = slice(index * step, (index + 1) * step)
+                yield self._matrices(array, tuple(region))
+
+    def bands(self) -> Iterator[ComplexArray]:
+        """Yield each draw as (subcarriers, users, antennas), where an axis has that name."""
+        others = [axis for axis in self._draw_axes if self.axes[axis] != "subcarrier"]
+        region = [slice(None)] * len(self.axes)
+        for array in self._arrays:
+            for position in np.ndindex(*(array.shape[axis] for axis in others)):
+                for axis, index in zip(others, position, strict=True):
+                    region[axis] = slice(index, index + 1)
                 yield self._matrices(array, tuple(region))
 
     def _matrices(self, array: Array, region: tuple[slice, ...]) -> ComplexArray:

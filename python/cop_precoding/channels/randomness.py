@@ -17,6 +17,8 @@ class Purpose(IntEnum):
     AGEING = 3
     CSI_ERROR = 4
     PHASE = 5
+    OFFSETS = 6
+    DISTORTION = 7
 
 
 class DrawGenerator:

@@ -18,7 +18,7 @@ from .opening import MAX_RATE, MIN_RATE, RATE_STEPS
 
 _SEARCH_CARRIERS = 72
 _TRIAL_SYMBOLS = 6
-_SNRS_DB = np.arange(-15.0, 51.0)
+_SNRS_DB = np.arange(-12, 50, 1.5)
 
 
 class Choice(NamedTuple):
@@ -36,7 +36,10 @@ class _Trial(NamedTuple):
 
 
 def choose(
-    precoders: Mapping[int, Precoder], users: Sequence[int], channels: ComplexArray, keep: int | None
+    precoders: Mapping[int, Precoder],
+    users: Sequence[int],
+    channels: ComplexArray,
+    keep: int | None,
 ) -> Choice:
     """Drop the user who is hardest to separate, for as long as that raises the throughput.
 
@@ -52,7 +55,9 @@ def choose(
         if trial.bits > best.bits:
             best, best_users = trial, list(left)
         for _ in range(math.ceil(len(left) / 16)):
-            costs = _costs(sample[:, left]) * [users[each] != keep or len(left) == 1 for each in left]
+            costs = _costs(sample[:, left]) * [
+                users[each] != keep or len(left) == 1 for each in left
+            ]
             del left[int(costs.argmax())]
     precoder = precoders[best.order]
     rate = _safe_rate(precoder, _sinrs(precoder, channels[:, best_users]))
@@ -112,17 +117,20 @@ def _gap_db(precoder: Precoder) -> float:
     return GAP[precoder.tau is not None][precoder.qam.order]
 
 
-GAP = [dict.fromkeys((4, 16, 64, 256, 1024, 4096), 1.3), dict.fromkeys((4, 16, 64, 256, 1024, 4096), 1.3)]
+GAP = [
+    dict.fromkeys((4, 16, 64, 256, 1024, 4096), 1.3),
+    dict.fromkeys((4, 16, 64, 256, 1024, 4096), 1.3),
+]
 
 
 @functools.cache
 def _bicm_table(order: int, tau: float | None) -> RealArray:
     """The BICM rate of a coded bit in Gaussian noise, at each of _SNRS_DB."""
-    qam, count = Qam(order), 48
-    labels = np.arange(order)[np.isclose(qam.points.real, qam.points.imag)]
+    qam, count = Qam(order), 1024
+    labels = np.resize(np.flatnonzero(np.isclose(qam.points.real, qam.points.imag)), count)
     signs = 1 - 2 * (labels[:, None] >> np.arange(qam.bits)[::-1] & 1)
-    variances = 10 ** (-_SNRS_DB / 10)[:, None, None]
-    noise = ndtri((np.arange(count) + 0.5) / count)[:, None] * (1 + 1j)
+    variances = 10 ** (-_SNRS_DB / 10)[:, None]
+    noise = ndtri((np.arange(count) + 0.5) / count) * (1 - 1j)
     samples = qam.points[labels] + np.sqrt(variances / np.mean(np.abs(noise) ** 2)) * noise
     bits = bicm_bits(qam.llrs(samples, variances, tau) * signs)
-    return np.asarray(np.maximum(bits.mean(axis=(1, 2, 3), dtype=np.float64), 0))
+    return np.asarray(np.maximum(bits.mean(axis=(1, 2), dtype=np.float64), 0))

@@ -62,7 +62,9 @@ class Beams:
         """Each user's gain and SINR as (subcarriers, users), if the channels are true."""
         scales, users = sent.scales[:, None], symbols.shape[2]
         if self._tau is None:
-            beams = self._linear.apply(np.tile(np.eye(users, dtype=np.complex64), (len(symbols), 1, 1)))
+            beams = self._linear.apply(
+                np.tile(np.eye(users, dtype=np.complex64), (len(symbols), 1, 1))
+            )
             powers = np.square(np.abs(beams @ self._channels.swapaxes(1, 2)) * scales[..., None])
             own = np.einsum("knn->kn", powers)
             return np.sqrt(own), own / (1 + np.maximum(powers.sum(axis=1) - own, 0))

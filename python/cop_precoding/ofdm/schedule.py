@@ -50,7 +50,9 @@ class Schedule:
             self._access_point.choose(among=())
             self._modulation: tuple[int, float] | None = None
         else:
-            rate = limits.real_number('code_rate, unless it is "auto",', code_rate, MIN_RATE, MAX_RATE)
+            rate = limits.real_number(
+                'code_rate, unless it is "auto",', code_rate, MIN_RATE, MAX_RATE
+            )
             self._access_point.check(order, rate)
             self._modulation = order, rate
 

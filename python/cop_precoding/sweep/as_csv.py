@@ -2,14 +2,13 @@
 """A result's document as a table, with a row for each point."""
 
 import csv
-import dataclasses
 import io
 import json
 import math
 from collections import defaultdict
 from typing import Any
 
-from .statistics import Point
+from .statistics import FramePoint, Point
 
 Document = dict[str, Any]
 
@@ -58,7 +57,7 @@ def from_csv(text: str) -> Document:
     curves = [
         {
             "points": [
-                points.get((precoder, snr)) or dataclasses.asdict(Point(config["snr_db"][snr]))
+                points.get((precoder, snr)) or _kind(config)(config["snr_db"][snr]).as_stored()
                 for snr in snrs
             ]
         }
@@ -74,6 +73,10 @@ def from_csv(text: str) -> Document:
     }
 
 
+def _kind(config: Document) -> type[Point]:
+    return FramePoint if "ofdm" in config else Point
+
+
 def _placed(rows: list[dict[str, str]], config: Document) -> dict[tuple[int, int], Document]:
     """Each row's counts, by the index of its precoder and of its SNR."""
     names, snrs_db = [_inert(spec) for spec in config["precoders"]], config["snr_db"]
@@ -82,9 +85,7 @@ def _placed(rows: list[dict[str, str]], config: Document) -> dict[tuple[int, int
         places[name].append(index)
     points: dict[tuple[int, int], Document] = {}
     for row in rows:
-        point = {
-            each.name: _number(each.name, row[each.name]) for each in dataclasses.fields(Point)
-        }
+        point = {name: _number(name, row[name]) for name in _kind(config).stored()}
         where = f"{row['precoder']} at {point['snr_db']:g} dB"
         snr = min(range(len(snrs_db)), key=lambda index: abs(snrs_db[index] - point["snr_db"]))
         free = [index for index in places[row["precoder"].strip()] if (index, snr) not in points]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import threadpoolctl
 
-from .. import limits
+from .. import __version__, limits
 from .errors import BackendError, UsageError
 from .progress import tell
 from .unit import Unit, UnitOutcome
@@ -110,9 +110,13 @@ def dask_backend(address: str) -> Iterator[Backend]:
 
 
 def _work(unit: Unit) -> UnitOutcome:
-    from .link import run_unit  # Only workers need GNU Radio.
-
+    if unit.version != __version__:
+        raise ValueError(f"a worker has version {__version__}, but the app has {unit.version}")
     _one_blas_thread()
+    if unit.settings.ofdm:
+        from .ofdm_link import run_unit
+    else:
+        from .link import run_unit  # Only workers need GNU Radio.
     return run_unit(unit)
 
 

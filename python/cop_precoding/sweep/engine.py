@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays import ComplexArray
 from ..channels.file import ChannelFile
+from ..channels.wideband import WidebandFile
 from .backends import Backend
 from .output import Output
 from .results import Result
@@ -28,7 +29,7 @@ SAVE_SECONDS = 1.0
 def run_sweep(
     result: Result,
     backend: Backend,
-    file: ChannelFile | None = None,
+    file: ChannelFile | WidebandFile | None = None,
     output: Output | None = None,
     show: Callable[[Result], None] = lambda _: None,
 ) -> Result:
@@ -50,11 +51,14 @@ def run_sweep(
 class _Sweep:
     """Passes once over the draws. A point joins at the first draw that it has not yet counted."""
 
-    def __init__(self, result: Result, backend: Backend, file: ChannelFile | None) -> None:
+    def __init__(
+        self, result: Result, backend: Backend, file: ChannelFile | WidebandFile | None
+    ) -> None:
         self._result = result
         self._backend = backend
         self._file = file
         self._precoders = result.settings.make_precoders()
+        self._by_order = result.settings.precoders_by_order()
         self._first_draws = {key: point.draws for key, point in result.points()}
         self._next_draw = -1
         self._matrices: Iterator[ComplexArray] | None = None
@@ -83,6 +87,8 @@ class _Sweep:
         end = min((first for first in firsts.values() if first > start), default=settings.last_draw)
         holds_matrices = self._file or shares_inverses(settings, self._precoders, points)
         values = max(len(points), settings.users * settings.antennas if holds_matrices else 1)
+        if self._file and settings.ofdm:
+            values *= settings.ofdm.fft
         size = min(
             self._draws_per_unit,
             MAX_UNIT_DRAWS,
@@ -94,4 +100,6 @@ class _Sweep:
         matrices: ComplexArray | None = None
         if self._matrices:
             matrices = np.stack(list(itertools.islice(self._matrices, size)))
-        return Unit(settings, self._precoders, range(start, start + size), points, matrices)
+        return Unit(
+            settings, self._precoders, range(start, start + size), points, matrices, self._by_order
+        )

@@ -6,6 +6,7 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+from ..channels.wideband import WidebandFile
 from .backends import choose_backend
 from .engine import run_sweep
 from .errors import UsageError, as_usage_error
@@ -22,7 +23,8 @@ def sweep(**keywords: Any) -> Result:
 
     Each of its flags is a keyword, with underscores; --precoder is `precoders` and --snr is
     `snr_db`. `matrices` is an array of draws x users x antennas to use as it is, in place of a
-    channel file. Under IPython or Jupyter, an interrupt returns what was measured so far.
+    channel file; with link="ofdm" it is draws x subcarriers x users x antennas.
+    Under IPython or Jupyter, an interrupt returns what was measured so far.
     """
     known = inspect.signature(Request).parameters
     if unknown := keywords.keys() - known.keys():
@@ -68,6 +70,7 @@ class Job:
         with accounting, self._workers as backend:
             if settings.lacks_gains:
                 stored = output.resumed.settings if output and output.resumed else None
+                assert not isinstance(self.file, WidebandFile)
                 settings = calibrated(settings, backend, self.file, stored)
             self.latest = output.starting_point(settings) if output else Result.empty(settings)
             with progress("sweep") as show:

@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from .. import __version__
 from ..blocks.base import Block, HierBlock, Port, log
 from ..blocks.cop_precoder import assemble
 from ..blocks.csi_stream import CsiSource
@@ -35,8 +34,6 @@ BRANCH_BYTES = 200 << 20
 
 
 def run_unit(unit: Unit) -> UnitOutcome:
-    if unit.version != __version__:
-        raise ValueError(f"a worker has version {__version__}, but the app has {unit.version}")
     log.setLevel(logging.CRITICAL)  # The app reports what check() raises.
     started = time.perf_counter()
     settings = unit.settings

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..qam import Qam, awgn_ser, awgn_snr_db
+from .errors import UsageError
 from .files import check_plot_path, write_atomically
 from .report import conditions
 from .results import Result
@@ -100,7 +101,11 @@ def ser_figure(
     results: Sequence[Result], names: Sequence[str] = (), make: Callable[..., Figure] = Figure
 ) -> Figure:
     """Overlay results. What they share is the title, and what differs goes into the legend."""
-    figure, (axes,) = new_figure(make=make)
+    links = {result.settings.ofdm is None for result in results}
+    if len(links) > 1:
+        raise UsageError("one plot cannot overlay results of the narrowband and the OFDM link")
+    is_coded = False in links
+    figure, (axes, *others) = new_figure(1 + is_coded, 10.5 if is_coded else 7.2, make)
     phrases = [conditions(result.settings) for result in results]
     shared = [phrase for phrase in phrases[0] if all(phrase in others for others in phrases)]
     curves = [
@@ -119,16 +124,45 @@ def ser_figure(
 
     points = [point for _, curve, _ in curves for point in curve]
     orders = sorted({result.settings.qam for result in results})
-    legend += _draw_awgn(axes, orders, [point.snr_db for point in points])
+    if is_coded:
+        legend += _draw_throughputs(others[0], [(curve, number) for _, curve, number in curves])
+    else:
+        legend += _draw_awgn(axes, orders, [point.snr_db for point in points])
     if any(point.draws and not point.errors for point in points):
         legend.append(BOUND_ENTRY)
     lowest = min(point.ser.value or point.ser.high for point in points)
     axes.set_ylim(10 ** math.floor(math.log10(min(lowest, 0.05))), 1)
     axes.set_xlabel("$E_s/N_0$ (dB)")
-    axes.set_ylabel(SER_LABEL)
-    axes.set_title(textwrap.fill(", ".join(shared), 64), fontsize=10, parse_math=False)
-    add_legend(axes, legend, loc="upper left", bbox_to_anchor=(1.01, 1))
+    axes.set_ylabel("Frame error rate, with 95% interval" if is_coded else SER_LABEL)
+    titled = figure.suptitle if is_coded else axes.set_title
+    titled(textwrap.fill(", ".join(shared), 110 if is_coded else 64), fontsize=10, parse_math=False)
+    add_legend([axes, *others][-1], legend, loc="upper left", bbox_to_anchor=(1.01, 1))
     return figure
+
+
+def draw_throughput(axes: Any, curve: Sequence[Any], index: int) -> Any:
+    points = sorted((point for point in curve if point.draws), key=lambda point: point.snr_db)
+    snrs_db, look = [point.snr_db for point in points], style(index)
+    values, low, high = np.array([point.throughput for point in points]).reshape(-1, 3).T
+    axes.vlines(snrs_db, low, high, color=look["color"], linewidth=0.7)
+    return axes.plot(snrs_db, values, **look)[0]
+
+
+def draw_capacity(axes: Any, curve: Sequence[Any]) -> tuple[Any, str]:
+    pairs = np.array(sorted((point.snr_db, point.capacity) for point in curve if point.draws))
+    (line,) = axes.plot(*pairs.reshape(-1, 2).T, color="0.4", linestyle=":", marker=".")
+    axes.set_ylim(bottom=0, auto=None)
+    axes.set_xlabel("$E_s/N_0$ (dB)")
+    axes.set_ylabel("Sum throughput (bit/s/Hz)")
+    return line, "sum capacity"
+
+
+def _draw_throughputs(axes: Any, curves: list[tuple[Any, int]]) -> list[tuple[Any, str]]:
+    """Each curve comes with the number of its result, which has one capacity."""
+    for index, (curve, _) in enumerate(curves):
+        draw_throughput(axes, curve, index)
+    entries = [draw_capacity(axes, curve) for curve in {n: each for each, n in curves}.values()]
+    return entries[:1]
 
 
 def add_legend(axes: Any, entries: Sequence[tuple[Any, str]], **placement: Any) -> None:

@@ -8,15 +8,18 @@ from collections.abc import Iterator, Sequence
 
 from ..channels.fading import Fading
 from ..qam import Qam, awgn_ser, awgn_snr_db
+from .ofdm_settings import TARGET_FER, OfdmSettings
 from .results import Result
 from .settings import TARGET_SER, Settings
-from .statistics import Estimate, Point, snr_at
+from .statistics import Estimate, FramePoint, Point, snr_at
 
 POWER_TOLERANCE_DB = 0.25
 
 
 def conditions(settings: Settings) -> list[str]:
     """The size, order, channel and scaling, each as a short phrase."""
+    if settings.ofdm:
+        return _coded_conditions(settings, settings.ofdm)
     changed = [
         f"{name} {value}"
         for name, value in dataclasses.asdict(settings.fading).items()
@@ -29,6 +32,22 @@ def conditions(settings: Settings) -> list[str]:
     )
     size = f"{settings.users} x {settings.antennas}"
     return [size, f"{settings.qam}QAM", ", ".join([channel, *changed]), scaling]
+
+
+def _coded_conditions(settings: Settings, link: OfdmSettings) -> list[str]:
+    modulation = (
+        "adaptive" if link.is_adaptive else f"{settings.qam}QAM at rate {link.code_rate:.3g}"
+    )
+    model = f"{link.profile.upper()} {link.delay_spread * 1e9:g} ns"
+    said = ("code_rate", "csi", "profile", "delay_spread", "sounding_interval", "frames")
+    return [
+        f"{settings.users} x {settings.antennas}",
+        modulation,
+        str(settings.channel_file["name"]) if settings.channel_file else model,
+        f"{link.csi} CSI",
+        f"a sounding every {link.sounding_interval} frames",
+        *(f"{name} {value:g}" for name, value in link.changed().items() if name not in said),
+    ]
 
 
 def report(result: Result) -> str:
@@ -52,14 +71,49 @@ def html_report(result: Result) -> str:
 
 
 def _title(settings: Settings) -> str:
-    return (
-        f"{', '.join(conditions(settings))}; {settings.coherence} vectors a channel, seed "
-        f"{settings.seed}"
-    )
+    each = f"{settings.ofdm.frames} frames" if settings.ofdm else f"{settings.coherence} vectors"
+    return f"{', '.join(conditions(settings))}; {each} a channel, seed {settings.seed}"
+
+
+def _coded_tables(result: Result, link: OfdmSettings) -> list[tuple[str, list[list[str]]]]:
+    settings = result.settings
+    heading = ["Es/N0 dB", *settings.precoders]
+    rates, throughputs = [heading], [[heading[0], "capacity", *heading[1:]]]
+    for snr_db, *points in zip(settings.snr_db, *result.curves, strict=True):
+        rates.append([f"{snr_db:g}", *map(_rate, points)])
+        capacity = max(points, key=lambda point: point.draws).capacity
+        cells = (_throughput(point, link) for point in points)
+        throughputs.append([f"{snr_db:g}", f"{capacity:.1f}", *cells])
+    served = ", and users served" if link.is_adaptive else ""
+    tables = [
+        ("Frame error rate, with half the width of its 95% interval", rates),
+        (
+            f"Sum throughput in bit/s/Hz after all overheads; then the BICM rate{served}",
+            throughputs,
+        ),
+    ]
+    if link.is_adaptive:
+        return tables
+    summary = [["precoder", "Es/N0", "95% interval", "channels"]]
+    for precoder, curve in zip(settings.precoders, result.curves, strict=True):
+        draws = max(point.draws for point in curve)
+        summary.append([precoder, *_crossing(curve, TARGET_FER, 0)[:2], str(draws)])
+    return [*tables, ("Es/N0 at which 10% of frames are lost, in dB", summary)]
+
+
+def _throughput(point: FramePoint, link: OfdmSettings) -> str:
+    if not point.draws:
+        return "-"
+    value, _, high = point.throughput
+    spread = f" +-{high - value:.1f}" if point.draws > 1 else ""
+    served = f", {point.symbols / point.draws / link.frames:.1f}" if link.is_adaptive else ""
+    return f"{value:.1f}{spread} ({point.bicm_rate:.1f}{served})"
 
 
 def _tables(result: Result) -> list[tuple[str, list[list[str]]]]:
     settings, qam = result.settings, Qam(result.settings.qam)
+    if settings.ofdm:
+        return _coded_tables(result, settings.ofdm)
     awgn_db = awgn_snr_db(qam, TARGET_SER)
     rates = [
         [f"{snr_db:g}", _small(awgn_ser(qam, snr_db)), *map(_rate, points)]
@@ -71,7 +125,7 @@ def _tables(result: Result) -> list[tuple[str, list[list[str]]]]:
         summary.append(
             [
                 precoder,
-                *_crossing(curve, awgn_db),
+                *_crossing(curve, TARGET_SER, awgn_db),
                 _decibels(fullest.mean_power),
                 _decibels(fullest.power_bound),
                 str(fullest.draws),
@@ -96,15 +150,15 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _crossing(curve: Sequence[Point], awgn_db: float) -> list[str]:
-    crossing = snr_at(curve, TARGET_SER)
+def _crossing(curve: Sequence[Point], target: float, awgn_db: float) -> list[str]:
+    crossing = snr_at(curve, target)
     if math.isnan(crossing.value):
-        return [_missed(curve), "", ""]
+        return [_missed(curve, target), "", ""]
     return [f"{crossing.value:.2f}", interval_text(crossing), f"{crossing.value - awgn_db:.2f}"]
 
 
 def _rate(point: Point) -> str:
-    if not point.draws:
+    if not point.symbols:
         return "-"
     if not point.errors:
         return f"< {point.ser.high:.1e}"
@@ -120,10 +174,10 @@ def _decibels(power: float | None) -> str:
     return f"{10 * math.log10(power):.2f}" if power and power > 0 else ""
 
 
-def _missed(curve: Sequence[Point]) -> str:
+def _missed(curve: Sequence[Point], target: float) -> str:
     """Where the crossing must lie, when the points do not give it."""
-    above = [point.snr_db for point in curve if point.ser.value > TARGET_SER]
-    below = [point.snr_db for point in curve if point.draws and point.ser.value <= TARGET_SER]
+    above = [point.snr_db for point in curve if point.ser.value > target]
+    below = [point.snr_db for point in curve if point.draws and point.ser.value <= target]
     if above and below and max(above) < min(below):
         return f"{max(above):g} to {min(below):g}"
     if below:

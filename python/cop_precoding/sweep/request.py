@@ -14,16 +14,19 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..channels.fading import Fading
 from ..channels.file import ChannelFile
+from ..channels.wideband import WidebandFile
 from ..precoders import load_plugin
 from ..precoders.plugin import UserPerturbation
 from ..qam import Qam
 from .errors import refuse
+from .ofdm_settings import DEFAULT_DRAWS, DEFAULT_PRECODERS, LINKS, OfdmSettings
 from .progress import tell
 from .settings import MAX_DRAWS, Settings
-from .snr import default_snr, parse_snr
+from .snr import default_coded_snr, default_snr, parse_snr
 
 PathLike = str | os.PathLike[str]
 
+_FADING = tuple(field.name for field in dataclasses.fields(Fading))
 _READING = {
     "channel_var": "variable",
     "channel_axes": "axes",
@@ -39,10 +42,11 @@ _READING = {
 class Request:
     """The app's flags. None stands for one that was not given, so that none is ever ignored."""
 
+    link: str = "narrowband"
     users: int | None = None
     antennas: int | None = None
-    qam: int = 256
-    precoders: str | Iterable[str] = ("zf", "cop")
+    qam: int | None = None
+    precoders: str | Iterable[str] | None = None
     plugin: PathLike | Iterable[PathLike] = ()
     snr_db: float | str | Iterable[float | str] | None = None
     coherence: int | None = None
@@ -57,6 +61,23 @@ class Request:
     doppler: float | None = None
     csi_delay: int | None = None
     csi_error: float | None = None
+    code_rate: float | str | None = None
+    csi: str | None = None
+    fft: int | None = None
+    subcarriers: int | None = None
+    prefix: int | None = None
+    symbols: int | None = None
+    sample_rate: float | None = None
+    sounding_interval: int | None = None
+    frames: int | None = None
+    profile: str | None = None
+    delay_spread: float | None = None
+    report_age: float | None = None
+    frequency_offset: float | None = None
+    clock_offset: float | None = None
+    phase_noise: float | None = None
+    evm_db: float | None = None
+    clip_db: float | None = None
     matrices: ArrayLike | None = None
     channel_file: PathLike | None = None
     channel_var: str | None = None
@@ -76,26 +97,26 @@ class Request:
         return {name: _plain(vars(self)[name]) for name in names if vars(self)[name] is not None}
 
 
-def settings_for(request: Request) -> tuple[Settings, ChannelFile | None]:
+def settings_for(request: Request) -> tuple[Settings, ChannelFile | WidebandFile | None]:
     """Fixed scaling without a gain gives settings whose gains are still to be calibrated."""
     stopping = request.given("precision", "max_channels")
     if request.channels is not None:
         refuse(stopping, "not with --channels, which fixes the number of draws")
     values = stopping | request.given("channels", "coherence", "seed", "scaling")
-    qam = Qam(request.qam)
+    qam, ofdm = Qam(256 if request.qam is None else request.qam), _ofdm_settings(request)
     snr_db = parse_snr([str(each) for each in _listed(request.snr_db)])
     if request.snr_db is not None and not snr_db:
         raise ValueError("snr_db is empty: give some values, or leave it out")
-    fading = Fading(**request.given(*(field.name for field in dataclasses.fields(Fading))))
+    fading = Fading() if ofdm else Fading(**request.given(*_FADING))
     if fading.doppler is not None and not fading.csi_delay:
         tell("note: with fresh CSI, --doppler does not change the error rate: see --csi-delay")
     for path in _listed(request.plugin):
         load_plugin(Path(path).expanduser())
 
-    file = None
+    file: ChannelFile | WidebandFile | None = None
     if request.channel_file is not None or request.matrices is not None:
         refuse(stopping, "not with --channel-file or matrices, whose draws are each used once")
-        file, values["channel_file"] = _open_channels(request)
+        file, values["channel_file"] = _open_channels(request, ofdm)
         users, antennas = file.users, file.antennas
         draws = limits.whole_number(
             "channels", values.setdefault("channels", file.draws), 1, MAX_DRAWS
@@ -110,17 +131,26 @@ def settings_for(request: Request) -> tuple[Settings, ChannelFile | None]:
         size = request.given("users", "antennas")
         users = size.get("users", 8)
         users, antennas = limits.check_size(users, size.get("antennas", users))
+        if ofdm and not stopping:
+            values.setdefault("channels", DEFAULT_DRAWS)
+
+    specs = request.precoders
+    if specs is None:
+        specs = DEFAULT_PRECODERS if ofdm else ("zf", "cop")
+    if ofdm:
+        snr_db = snr_db or default_coded_snr(qam, users, antennas, ofdm.code_rate)
+    elif not isinstance(file, WidebandFile):
+        snr_db = snr_db or default_snr(qam, users, antennas, fading, file)
 
     settings = Settings(
         users,
         antennas,
         qam.order,
-        tuple(
-            each.strip() if isinstance(each, str) else each for each in _listed(request.precoders)
-        ),
-        snr_db or default_snr(qam, users, antennas, fading, file),
+        tuple(each.strip() if isinstance(each, str) else each for each in _listed(specs)),
+        snr_db,
         gains=tuple(map(limits.check_gain, _listed(request.gain))) or None,
         fading=fading,
+        ofdm=ofdm,
         **values,
     )
     (dataclasses.replace(settings, scaling="vector") if settings.lacks_gains else settings).check()
@@ -129,7 +159,26 @@ def settings_for(request: Request) -> tuple[Settings, ChannelFile | None]:
     return dataclasses.replace(settings, plugins=digests or None), file
 
 
-def _open_channels(request: Request) -> tuple[ChannelFile, dict[str, Any]]:
+def _ofdm_settings(request: Request) -> OfdmSettings | None:
+    given = request.given(*(field.name for field in dataclasses.fields(OfdmSettings)))
+    if limits.one_of("link", request.link, LINKS) != "ofdm":
+        refuse(sorted(given.keys() - _FADING), "only for --link ofdm")
+        return None
+    narrowband = request.given("coherence", "scaling", "gain", *_FADING)
+    refuse(sorted(narrowband.keys() - given.keys()), "not with --link ofdm")
+    if given.get("code_rate") == "auto":
+        refuse(request.given("qam"), "not with --code-rate auto, which chooses the order")
+    if request.channel_file is not None or request.matrices is not None:
+        modelled = request.given("profile", "delay_spread", "doppler", "report_age")
+        refuse(modelled, "not with --channel-file or matrices, which replace the delay line")
+    if given.get("sounding_interval") == 1:
+        given.setdefault("frames", 1)
+    return OfdmSettings(**given)
+
+
+def _open_channels(
+    request: Request, ofdm: OfdmSettings | None
+) -> tuple[ChannelFile | WidebandFile, dict[str, Any]]:
     options = {_READING[name]: value for name, value in request.given(*_READING).items()}
     size: dict[str, Any] = {
         name: limits.whole_number(name, value, 1, limits.MAX_ANTENNAS)
@@ -140,8 +189,16 @@ def _open_channels(request: Request) -> tuple[ChannelFile, dict[str, Any]]:
     else:
         refuse(request.given("channel_file"), "not with matrices")
         options.setdefault("scale", "none")
-        file = ChannelFile(limits.numbers("matrices", request.matrices), **options, **size)
-    return file, {"name": file.name, "sha256": file.digest, "scale": "user", **options}
+        matrices = limits.numbers("matrices", request.matrices)
+        if ofdm and matrices.ndim == 4:
+            options.setdefault("axes", "draw,subcarrier,user,antenna")
+        file = ChannelFile(matrices, **options, **size)
+    record = {"name": file.name, "sha256": file.digest, "scale": "user", **options}
+    if not ofdm:
+        return file, record
+    waveform = ofdm.waveform(file.antennas)
+    wide = WidebandFile(file, waveform.fft, waveform.subcarriers, waveform.prefix)
+    return wide, record | {"sha256": wide.digest}
 
 
 def _plain(value: Any) -> Any:

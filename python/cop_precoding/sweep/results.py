@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import __version__
 from .settings import Settings
-from .statistics import DrawCounts, Point
+from .statistics import Counts, FramePoint, Point
 
 CHECK_EVERY = 100
 """A point's precision is judged at multiples of this many draws, however the work is divided."""
@@ -60,7 +60,8 @@ class Result:
 
     @classmethod
     def empty(cls, settings: Settings) -> "Result":
-        return cls(settings, (tuple(map(Point, settings.snr_db)),) * len(settings.precoders))
+        curve = tuple(map(FramePoint if settings.ofdm else Point, settings.snr_db))
+        return cls(settings, (curve,) * len(settings.precoders))
 
     def points(self) -> Iterator[tuple[Key, Point]]:
         for precoder, curve in enumerate(self.curves):
@@ -92,14 +93,14 @@ class Result:
         )
         return dataclasses.replace(point, finished=finished)
 
-    def plus(self, counts: Mapping[Key, DrawCounts]) -> "Result":
+    def plus(self, counts: Mapping[Key, Counts]) -> "Result":
         """Add the draws that come next. A point ignores those past its own end."""
         curves = [list(curve) for curve in self.curves]
         for (precoder, snr), draws in counts.items():
             curves[precoder][snr] = self._advanced(curves[precoder][snr], draws)
         return dataclasses.replace(self, curves=tuple(map(tuple, curves)))
 
-    def _advanced(self, point: Point, counts: DrawCounts) -> Point:
+    def _advanced(self, point: Point, counts: Counts) -> Point:
         settings, used = self.settings, 0
         adaptive = settings.channels is None
         while not point.finished and used < len(counts.errors):

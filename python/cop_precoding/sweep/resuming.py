@@ -7,7 +7,6 @@ from collections.abc import Hashable, Iterator, Sequence
 from ..precoders.spec import parse_spec
 from .results import CHECK_EVERY, Result
 from .settings import Settings
-from .statistics import Point
 
 _EXTENSIBLE = ("precoders", "plugins", "gains", "snr_db", "channels", "precision", "max_channels")
 
@@ -53,7 +52,7 @@ def extended(stored: Result, wanted: Settings) -> Result:
     result, curves = Result.empty(wanted), []
     for place in places(stored.settings, wanted.precoders):
         known = {} if place is None else {each.snr_db: each for each in stored.curves[place]}
-        curves.append(tuple(result.judged(known.get(db, Point(db))) for db in wanted.snr_db))
+        curves.append(tuple(result.judged(known.get(new.snr_db, new)) for new in result.curves[0]))
     return dataclasses.replace(result, curves=tuple(curves))
 
 

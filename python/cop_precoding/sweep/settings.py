@@ -8,9 +8,11 @@ from typing import Any
 
 from .. import limits
 from ..channels.fading import Fading
+from ..ofdm.access_point import ByOrder, by_order
 from ..precoders import make_precoder
 from ..precoders.base import Precoder
 from ..qam import Qam
+from .ofdm_settings import OfdmSettings
 
 MAX_PRECODERS = 32
 MAX_DRAWS = 10**9
@@ -40,6 +42,8 @@ class Settings:
     """Its name, the flags it was read with, and the SHA-256 of its matrices."""
     plugins: dict[str, str] | None = None
     """The digest of each of the user's own precoders."""
+    ofdm: OfdmSettings | None = None
+    """None for the narrowband link."""
 
     @property
     def last_draw(self) -> int:
@@ -54,7 +58,18 @@ class Settings:
         return self.scaling == "fixed" and self.gains is None
 
     def make_precoders(self) -> list[Precoder]:
+        """Where the order is chosen frame by frame, at the first that suits each."""
+        if self.ofdm and self.ofdm.is_adaptive:
+            return [
+                next(each for each in orders.values() if isinstance(each, Precoder))
+                for orders in self.precoders_by_order()
+            ]
         return [make_precoder(spec, Qam(self.qam)) for spec in self.precoders]
+
+    def precoders_by_order(self) -> list[ByOrder]:
+        """Empty for the narrowband link."""
+        specs = self.precoders if self.ofdm else ()
+        return [by_order(spec, self.users, self.antennas) for spec in specs]
 
     def check(self) -> None:
         """Raise ValueError unless the sweep can run. A stored result is read without this."""
@@ -70,6 +85,8 @@ class Settings:
             )
         for precoder in self.make_precoders():
             precoder.check_size(self.users, self.antennas)
+        if self.ofdm:
+            self.ofdm.check(self.users, self.antennas, self.qam, self.precoders_by_order())
         if self.gains is not None and len(self.gains) != len(self.precoders):
             raise ValueError(
                 f"there are {len(self.gains)} gains for {len(self.precoders)} precoders: give one "
@@ -85,8 +102,9 @@ class Settings:
     def as_dict(self) -> dict[str, Any]:
         """Settings that the first format did not have are left out while they are unused."""
         values = dataclasses.asdict(self)
-        if self.plugins is None:
-            del values["plugins"]
+        for name in ("plugins", "ofdm"):
+            if values[name] is None:
+                del values[name]
         return values
 
     @classmethod
@@ -95,6 +113,8 @@ class Settings:
             key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()
         }
         values["fading"] = Fading(**stored["fading"])
+        if "ofdm" in stored:
+            values["ofdm"] = OfdmSettings(**stored["ofdm"])
         return cls(**values)
 
     def differences(self, other: "Settings", ignored: Collection[str] = ()) -> list[str]:
@@ -104,12 +124,17 @@ class Settings:
             values = dataclasses.asdict(settings)
             file = values.pop("channel_file") or {}
             fading = values.pop("fading")
+            ofdm = values.pop("ofdm") or {}
             return {
+                "link": "ofdm" if ofdm else "narrowband",
                 **values,
                 **fading,
+                **ofdm,
                 **{f"channel {key}": file.get(key) for key in ("sha256", "scale")},
             }
 
         mine, theirs = essentials(self), essentials(other)
+        if mine["link"] != theirs["link"]:
+            mine = {"link": mine["link"]}
         differing = (key for key in mine if key not in ignored and mine[key] != theirs[key])
         return [f"{key} {mine[key]}, not {theirs[key]}" for key in differing]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, stdtrit
 
 from .._arrays import CountArray, RealArray
 
@@ -26,6 +26,22 @@ class DrawCounts(NamedTuple):
 
     def between(self, start: int, stop: int) -> "DrawCounts":
         return DrawCounts._make(values[start:stop] for values in self)
+
+
+class FrameCounts(NamedTuple):
+    """The same for the OFDM link. A frame to two users counts twice."""
+
+    errors: CountArray
+    frames: CountArray
+    throughput: RealArray
+    bicm_rate: RealArray
+    capacity: RealArray
+
+    def between(self, start: int, stop: int) -> "FrameCounts":
+        return FrameCounts._make(values[start:stop] for values in self)
+
+
+Counts = DrawCounts | FrameCounts
 
 
 class Estimate(NamedTuple):
@@ -52,20 +68,35 @@ class Point:
     power_bound_sum: float = 0.0
     finished: bool = False
 
-    def plus(self, counts: DrawCounts, symbols_per_draw: int) -> "Point":
-        errors = counts.errors.tolist()
-        return dataclasses.replace(
-            self,
-            draws=self.draws + len(errors),
-            symbols=self.symbols + len(errors) * symbols_per_draw,
-            errors=self.errors + sum(errors),
+    @classmethod
+    def stored(cls) -> dict[str, str]:
+        """The field that each name in a file stands for."""
+        return {field.name: field.name for field in dataclasses.fields(cls)}
+
+    def as_stored(self) -> dict[str, Any]:
+        return {name: vars(self)[field] for name, field in self.stored().items()}
+
+    def plus(self, counts: Any, symbols_per_draw: int) -> "Point":
+        return self._with_errors(
+            counts.errors,
+            len(counts.errors) * symbols_per_draw,
             bit_errors=self.bit_errors + int(counts.bit_errors.sum()),
-            errors_squared=self.errors_squared + sum(count * count for count in errors),
-            worst_draw=max(self.worst_draw, *errors),
             outages=self.outages + int(counts.outages.sum()),
             node_limit_hits=self.node_limit_hits + int(counts.node_limit_hits.sum()),
             power_sum=_add_in_order(self.power_sum, counts.power),
             power_bound_sum=_add_in_order(self.power_bound_sum, counts.power_bound),
+        )
+
+    def _with_errors(self, counts: CountArray, symbols: int, **others: Any) -> "Point":
+        errors = counts.tolist()
+        return dataclasses.replace(
+            self,
+            draws=self.draws + len(errors),
+            symbols=self.symbols + symbols,
+            errors=self.errors + sum(errors),
+            errors_squared=self.errors_squared + sum(count * count for count in errors),
+            worst_draw=max(self.worst_draw, *errors),
+            **others,
         )
 
     @property
@@ -85,7 +116,7 @@ class Point:
         bad draw than was seen. That draw is as bad as the worst one seen, or worse while few draws
         carry the errors: with none, it loses every symbol, and the limit is 3.7 / draws.
         """
-        if not self.draws:
+        if not self.symbols:
             return Estimate(0.0, 0.0, 1.0)
         size = self.symbols / self.draws
         total = self.errors / size
@@ -103,6 +134,56 @@ class Point:
         """Half the width of the interval, over the SER."""
         ser = self.ser
         return (ser.high - ser.low) / (2 * ser.value) if self.errors else math.inf
+
+
+@dataclass(frozen=True)
+class FramePoint(Point):
+    """A point of the OFDM link. Its `symbols` are frames to one user, so its `ser` is their FER."""
+
+    throughput_sum: float = 0.0
+    throughput_squared: float = 0.0
+    bicm_rate_sum: float = 0.0
+    capacity_sum: float = 0.0
+
+    @classmethod
+    def stored(cls) -> dict[str, str]:
+        renamed = {"frames": "symbols", "lost_frames": "errors", "lost_squared": "errors_squared"}
+        kept = ("snr_db", "draws", "worst_draw", "finished", *cls.__annotations__)
+        return {name: name for name in kept} | renamed
+
+    def plus(self, counts: Any, symbols_per_draw: int) -> Point:
+        return self._with_errors(
+            counts.errors,
+            int(counts.frames.sum()),
+            throughput_sum=_add_in_order(self.throughput_sum, counts.throughput),
+            throughput_squared=_add_in_order(self.throughput_squared, counts.throughput**2),
+            bicm_rate_sum=_add_in_order(self.bicm_rate_sum, counts.bicm_rate),
+            capacity_sum=_add_in_order(self.capacity_sum, counts.capacity),
+        )
+
+    @property
+    def ser(self) -> Estimate:
+        """Whole draws are often lost, so the lower limit allows for unseen good ones."""
+        value, low, high = super().ser
+        return Estimate(value, min(low, value * 0.025 ** (1 / (self.draws or 1))), high)
+
+    @property
+    def throughput(self) -> Estimate:
+        """With Student's interval over the draws. From one draw, it reaches from 0 to capacity."""
+        count, mean = self.draws, self.throughput_sum / (self.draws or 1)
+        if count < 2:
+            return Estimate(mean, 0.0, max(mean, self.capacity))
+        variance = max(self.throughput_squared - count * mean**2, 0) / (count - 1)
+        half = float(stdtrit(count - 1, 0.975)) * math.sqrt(variance / count)
+        return Estimate(mean, max(mean - half, 0.0), mean + half)
+
+    @property
+    def bicm_rate(self) -> float:
+        return self.bicm_rate_sum / (self.draws or 1)
+
+    @property
+    def capacity(self) -> float:
+        return self.capacity_sum / (self.draws or 1)
 
 
 def snr_at(points: Sequence[Point], target: float) -> Estimate:

@@ -15,11 +15,12 @@ from ..qam import Qam
 from .as_csv import from_csv, rows_of, to_csv
 from .as_matlab import from_matlab, to_matlab
 from .files import write_atomically
+from .ofdm_settings import TARGET_FER
 from .results import Result
 from .settings import TARGET_SER, Settings
-from .statistics import Point, snr_at
+from .statistics import FramePoint, Point, snr_at
 
-FORMAT = 1
+FORMATS = NARROWBAND_FORMAT, OFDM_FORMAT = 1, 2
 MAX_BYTES = 1 << 28
 
 
@@ -48,12 +49,12 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         if path.stat().st_size > MAX_BYTES:
             raise ValueError("it is too large")
         document = _parsed(path.read_bytes())
-        if (version := document["format"]) == FORMAT:
+        if (version := document["format"]) in FORMATS:
             return _result(document)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, csv.Error) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} is not a whole result of this app: {cause}") from None
-    raise ValueError(f"{path} has format {version!r}, and this version reads {FORMAT}: upgrade")
+    raise ValueError(f"{path} has format {version!r}, and this version reads 1 and 2: upgrade")
 
 
 def _parsed(data: bytes) -> Any:
@@ -64,28 +65,43 @@ def _parsed(data: bytes) -> Any:
 
 
 def _document(result: Result) -> dict[str, Any]:
-    bits = Qam(result.settings.qam).bits
+    settings, bits = result.settings, Qam(result.settings.qam).bits
+    crossing, target = ("fer_1e-1", TARGET_FER) if settings.ofdm else ("ser_1e-2", TARGET_SER)
     return {
-        "format": FORMAT,
+        "format": OFDM_FORMAT if settings.ofdm else NARROWBAND_FORMAT,
         "version": result.version,
         "complete": not result.unfinished,
-        "config": result.settings.as_dict(),
+        "config": settings.as_dict(),
         "curves": [
             {
                 "precoder": precoder,
-                "snr_db_at_ser_1e-2": {
+                f"snr_db_at_{crossing}": {
                     key: None if math.isnan(value) else value
-                    for key, value in snr_at(curve, TARGET_SER)._asdict().items()
+                    for key, value in snr_at(curve, target)._asdict().items()
                 },
-                "points": [_entry(point, bits) for point in curve],
+                "points": [_entry(point, bits) | point.as_stored() for point in curve],
             }
-            for precoder, curve in zip(result.settings.precoders, result.curves, strict=True)
+            for precoder, curve in zip(settings.precoders, result.curves, strict=True)
         ],
     }
 
 
 def _entry(point: Point, bits: int) -> dict[str, Any]:
     ser = point.ser
+    if isinstance(point, FramePoint):
+        return {
+            "snr_db": point.snr_db,
+            **dict(zip(("fer", "fer_low", "fer_high"), ser, strict=True)),
+            **dict(
+                zip(
+                    ("throughput", "throughput_low", "throughput_high"),
+                    point.throughput,
+                    strict=True,
+                )
+            ),
+            "bicm_rate": point.bicm_rate,
+            "capacity": point.capacity,
+        }
     return {
         "snr_db": point.snr_db,
         "symbols": point.symbols,
@@ -96,14 +112,20 @@ def _entry(point: Point, bits: int) -> dict[str, Any]:
         "ber": point.bit_errors / (point.symbols * bits or 1),
         "mean_power": point.mean_power,
         "power_bound": point.power_bound,
-    } | dataclasses.asdict(point)
+    }
 
 
 def _result(document: dict[str, Any]) -> Result:
     settings = Settings.from_dict(document["config"])
     limits.check_size(settings.users, settings.antennas)
     Qam(settings.qam)
-    curves = tuple(tuple(map(_point, curve["points"])) for curve in document["curves"])
+    kind = FramePoint if settings.ofdm else Point
+    if settings.ofdm:
+        limits.whole_number("sounding_interval", settings.ofdm.sounding_interval, 1, 10**6)
+        settings.ofdm.waveform(settings.antennas)
+    curves = tuple(
+        tuple(_point(kind, entry) for entry in curve["points"]) for curve in document["curves"]
+    )
     snrs = [tuple(point.snr_db for point in curve) for curve in curves]
     if not (snrs and snrs[0]) or snrs != [settings.snr_db] * len(settings.precoders):
         raise ValueError("its points do not match its settings")
@@ -111,19 +133,17 @@ def _result(document: dict[str, Any]) -> Result:
         raise ValueError("its precoders are not text")
     result = Result(settings, curves, str(document["version"]))
     for _, point in result.points():
-        whole = point.symbols == point.draws * settings.symbols_per_draw
+        whole = settings.ofdm or point.symbols == point.draws * settings.symbols_per_draw
         ordered = 0 <= point.errors <= min(point.symbols, point.errors_squared)
         if not (whole and ordered and (point.finished or point.draws < settings.last_draw)):
             raise ValueError(f"its counts at {point.snr_db:g} dB contradict each other")
     return result
 
 
-def _point(entry: dict[str, Any]) -> Point:
-    values = {}
-    for field in dataclasses.fields(Point):
-        value = values[field.name] = entry[field.name]
-        if not isinstance(value, int | float if field.type is float else int) or not math.isfinite(
-            value
-        ):
-            raise ValueError(f"{field.name} is {value!r}")
-    return Point(**values)
+def _point(kind: type[Point], entry: dict[str, Any]) -> Point:
+    types = {field.name: field.type for field in dataclasses.fields(kind)}
+    for name, field in kind.stored().items():
+        allowed = int | float if types[field] is float else int
+        if not isinstance(entry[name], allowed) or not math.isfinite(entry[name]):
+            raise ValueError(f"{name} is {entry[name]!r}")
+    return kind(**{field: entry[name] for name, field in kind.stored().items()})

@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A channel file with a frequency axis, as impulse responses."""
+
+import hashlib
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+
+from .._arrays import AnyArray, ComplexArray, CountArray, RealArray
+from .file import ChannelFile
+from .formats.variable import ChannelFileError
+
+_SURVEYED = 16
+_NOTABLE = 1e-3
+"""A share of the power past the prefix that limits the SINR to about 40 dB."""
+
+
+class Taps:
+    """Impulse responses (users, antennas, length) that do not change."""
+
+    doppler = 0.0
+
+    def __init__(self, taps: ComplexArray) -> None:
+        self._taps, self.length = taps, taps.shape[2]
+
+    def at(self, time: float) -> ComplexArray:
+        return self._taps
+
+
+class WidebandFile:
+    """Takes a file's subcarriers as neighbouring ones of an FFT, from the lowest frequency up.
+
+    Of more than `subcarriers`, the middle ones serve. Each user's paths are moved to the same
+    delay, as its terminal's timing would move them, and fitted with a tap for each of the FFT's.
+    """
+
+    def __init__(self, file: ChannelFile, fft: int, subcarriers: int, prefix: int) -> None:
+        self._file, self._fft, self._prefix = file, fft, prefix
+        self._bins = np.arange(subcarriers) - subcarriers // 2
+        self.name, self.users, self.antennas = file.name, file.users, file.antennas
+        self.draws = sum(1 for _ in file.bands())
+        if not self.draws:
+            raise ChannelFileError(f"{file.name}: every draw holds NaN on some subcarrier")
+        self._stored = len(next(file.bands()))
+        if self._stored < subcarriers:
+            raise ChannelFileError(
+                f"{file.name} has {self._stored} subcarriers, and the waveform {subcarriers}: give "
+                f"--subcarriers {self._stored}, and the --fft and --prefix that go with them"
+            )
+        self.digest = hashlib.sha256(
+            f"{file.digest} {self._stored} {self.draws}".encode()
+        ).hexdigest()
+        bands = [self._middle(band) for band in itertools.islice(file.bands(), _SURVEYED)]
+        profiles = np.concatenate([self._profiles(band) for band in bands])
+        self.late_share = _late_share(profiles, prefix)
+        """Of the worst user's power, outside the best window as long as the prefix."""
+        longer = (
+            each
+            for each in range(prefix, fft // 2 + 1, 4)
+            if _late_share(profiles, each) < _NOTABLE
+        )
+        self._enough = next(longer, None)
+        self._error = max(self._fit_error(band) for band in bands[:2])
+
+    def describe(self) -> str:
+        which = "its" if self._stored == len(self._bins) else f"the middle {len(self._bins)} of its"
+        lines = [
+            self._file.describe(f"{self.draws} draws of {self._stored} subcarriers"),
+            f"  fitted: {which} subcarriers are neighbours in an FFT of {self._fft}, and as many "
+            f"taps match them to {10 * np.log10(self._error + 1e-15):.0f} dB; up to "
+            f"{100 * self.late_share:.2g}% of a user's power lies past the prefix of "
+            f"{self._prefix} samples",
+        ]
+        if self.late_share > _NOTABLE:
+            advice = f"--prefix {self._enough} leaves" if self._enough else "no prefix leaves"
+            lines.append(
+                f"  note: that caps the SINR, so it needs a longer prefix: {advice} under "
+                f"{_NOTABLE:.1%}"
+            )
+        return "\n".join(lines)
+
+    def matrices(self, first: int = 0, repeat: bool = False) -> Iterator[ComplexArray]:
+        """Yield each draw's (users, antennas, taps), to the end or round and round."""
+        while True:
+            for band in itertools.islice(self._file.bands(), first % self.draws, None):
+                yield self._fitted(self._middle(band))[0]
+            if not repeat:
+                return
+            first = 0
+
+    def _middle(self, band: ComplexArray) -> ComplexArray:
+        return band.take(self._bins + len(band) // 2, axis=0)
+
+    def _to_delays(self, values: AnyArray) -> AnyArray:
+        spectra = np.zeros((self._fft, *values.shape[1:]), np.complex128)
+        spectra[self._bins] = values
+        return np.asarray(scipy.fft.ifft(spectra, axis=0, norm="forward"))
+
+    def _profiles(self, band: ComplexArray) -> RealArray:
+        """(users, delays), each with a sum of 1. The taper keeps a path from leaking far."""
+        delays = self._to_delays(band * np.kaiser(len(band), 8)[:, None, None])
+        powers = np.square(np.abs(delays)).sum(axis=2).T
+        return np.asarray(powers / (powers.sum(axis=1, keepdims=True) + 1e-300))
+
+    def _fitted(self, band: ComplexArray) -> tuple[ComplexArray, AnyArray]:
+        """The taps of least power over the band's own delay profile, and the band that they fit."""
+        profiles = self._profiles(band)
+        shifts: CountArray = _windows(profiles, self._prefix).argmax(axis=1) - self._fft // 4
+        moved = band * np.exp(2j * np.pi * np.outer(self._bins, shifts) / self._fft)[..., None]
+        prior = np.mean([np.roll(*each) for each in zip(profiles, -shifts, strict=True)], axis=0)
+        prior += 1e-12
+        column = scipy.fft.fft(prior)[: len(band)]
+        column[0] += 1e-8
+        weights = np.linalg.solve(scipy.linalg.toeplitz(column), moved.reshape(len(band), -1))
+        taps = prior[:, None, None] * self._to_delays(weights.reshape(band.shape))
+        return taps.transpose(1, 2, 0).astype(np.complex64), moved
+
+    def _fit_error(self, band: ComplexArray) -> float:
+        taps, moved = self._fitted(band)
+        errors = scipy.fft.fft(taps)[..., self._bins].transpose(2, 0, 1) - moved
+        return float(np.vdot(errors, errors).real / (np.vdot(moved, moved).real + 1e-300))
+
+
+def _windows(profiles: RealArray, prefix: int) -> RealArray:
+    """The power within a prefix of each delay."""
+    sums = np.pad(np.hstack([profiles, profiles[:, :prefix]]), ((0, 0), (1, 0))).cumsum(axis=1)
+    return np.asarray(sums[:, prefix + 1 :] - sums[:, : -prefix - 1])
+
+
+def _late_share(profiles: RealArray, prefix: int) -> float:
+    return max(0.0, float((profiles.sum(axis=1) - _windows(profiles, prefix).max(axis=1)).max()))

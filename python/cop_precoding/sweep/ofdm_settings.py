@@ -1,0 +1,93 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The settings that only the OFDM link has."""
+
+import dataclasses
+from dataclasses import dataclass
+
+from .. import limits
+from ..ofdm import air
+from ..ofdm.access_point import AccessPoint, ByOrder
+from ..ofdm.opening import MAX_RATE, MIN_RATE
+from ..ofdm.waveform import Waveform
+
+LINKS = ("narrowband", "ofdm")
+CSI = ("sounded", "perfect")
+TARGET_FER = 0.1
+DEFAULT_DRAWS = 24
+DEFAULT_PRECODERS = ("rzf", "cop:reg=wiener")
+
+
+@dataclass(frozen=True)
+class OfdmSettings:
+    """The units are those of the app's flags."""
+
+    code_rate: float | str = 0.75
+    csi: str = "sounded"
+    fft: int = Waveform.fft
+    subcarriers: int = Waveform.subcarriers
+    prefix: int = Waveform.prefix
+    symbols: int = Waveform.symbols
+    sample_rate: float = air.Propagation.sample_rate
+    sounding_interval: int = 10
+    frames: int = 2
+    """How many of an interval's frames are simulated, evenly spread."""
+    profile: str = air.Propagation.profile
+    delay_spread: float = air.Propagation.delay_spread
+    doppler: float = 0
+    report_age: float = 0
+    frequency_offset: float = 0
+    clock_offset: float = 0
+    phase_noise: float = 0
+    evm_db: float | None = None
+    clip_db: float | None = None
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.code_rate == "auto"
+
+    @property
+    def propagation(self) -> air.Propagation:
+        return air.Propagation(self.profile, self.delay_spread, self.doppler, self.sample_rate)
+
+    def waveform(self, antennas: int) -> Waveform:
+        return Waveform(antennas, self.fft, self.subcarriers, self.prefix, self.symbols)
+
+    def frame_cost(self, antennas: int) -> float:
+        """The seconds times hertz of one frame, with its share of a sounding."""
+        waveform = self.waveform(antennas)
+        samples = waveform.frame_samples + waveform.sounding_samples / self.sounding_interval
+        return samples * self.subcarriers / self.fft
+
+    def changed(self) -> dict[str, object]:
+        return {
+            field.name: vars(self)[field.name]
+            for field in dataclasses.fields(self)
+            if vars(self)[field.name] != field.default
+        }
+
+    def check(self, users: int, antennas: int, order: int, precoders: list[ByOrder]) -> None:
+        waveform = self.waveform(antennas)
+        limits.one_of("csi", self.csi, CSI)
+        limits.whole_number("sounding-interval", self.sounding_interval, 1, 10**6)
+        limits.whole_number("frames", self.frames, 1, min(self.sounding_interval, 1000))
+        limits.real_number("report-age", self.report_age, 0, 10)
+        limits.real_number("frequency-offset", self.frequency_offset, 0, 0.9)
+        limits.real_number("clock-offset", self.clock_offset, 0, 1000)
+        air.impairments(waveform, 1, phase_noise=self.phase_noise)
+        self.propagation.draw(1, 1, 0)
+        if self.evm_db is not None:
+            limits.real_number("evm-db", self.evm_db, -100, 0)
+        if self.clip_db is not None:
+            limits.real_number("clip-db", self.clip_db, 0, 100)
+        if self.report_age and not self.doppler:
+            raise ValueError("--report-age changes nothing in a still channel: give --doppler too")
+        for each in precoders:
+            access_point = AccessPoint(waveform, users, "zf")
+            access_point._use(each)
+            if self.is_adaptive:
+                access_point.choose()
+            else:
+                name = "code-rate, unless it is auto,"
+                access_point.check(
+                    order, limits.real_number(name, self.code_rate, MIN_RATE, MAX_RATE)
+                )
