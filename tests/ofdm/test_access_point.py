@@ -6,6 +6,7 @@ import pytest
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.channels.tdl import DelayLine
 
+from gnuradio.cop_precoding.ofdm.schedule import Schedule
 from ofdm_loop import SMALL, Loop, gaussian
 
 
@@ -176,3 +177,23 @@ def test_a_report_with_a_true_crc_is_still_checked():
 def test_a_bad_frame_is_refused(payloads, order, rate, reason):
     with pytest.raises(ValueError, match=reason):
         cop.AccessPoint(SMALL, 4).frame(payloads, order, rate)
+
+
+class Endless:
+    def peek(self, count):
+        return bytes(count)
+
+    def drop(self, count):
+        pass
+
+
+def test_a_schedule_that_chooses_its_users_starves_none():
+    loop = Loop("rzf", 30, taps=np.diag([1, 1, 1, 0.1]).reshape(4, 4, 1))
+    schedule = Schedule(loop.ap, [Endless()] * 4, interval=100, timeout=0)
+    schedule.set_modulation(256, "auto")
+    for heard in loop.send(schedule.next_burst()):
+        schedule.take_report(*heard.reports)
+    assert loop.ap.choose().users == (0, 1, 2)
+    for _ in range(10):
+        loop.send(schedule.next_burst())
+    assert [terminal.frames for terminal in loop.terminals] == [10, 10, 10, 2]

@@ -13,7 +13,7 @@ from .._arrays import AnyArray, ComplexArray, CountArray, RealArray
 from .file import ChannelFile
 from .formats.variable import ChannelFileError
 
-_SURVEYED = 16
+_SURVEYED_DRAWS, _SURVEYED_USERS = 16, 128
 _NOTABLE = 1e-3
 """A share of the power past the prefix that limits the SINR to about 40 dB."""
 
@@ -53,16 +53,12 @@ class WidebandFile:
         self.digest = hashlib.sha256(
             f"{file.digest} {self._stored} {self.draws}".encode()
         ).hexdigest()
-        bands = [self._middle(band) for band in itertools.islice(file.bands(), _SURVEYED)]
-        profiles = np.concatenate([self._profiles(band) for band in bands])
-        self.late_share = _late_share(profiles, prefix)
+        bands = [self._middle(band) for band in itertools.islice(file.bands(), _SURVEYED_DRAWS)]
+        rows = np.concatenate(bands, axis=1)[:, :_SURVEYED_USERS, :8]
+        self.late_share = self._late_share(rows, prefix)
         """Of the worst user's power, outside the best window as long as the prefix."""
-        longer = (
-            each
-            for each in range(prefix, fft // 2 + 1, 4)
-            if _late_share(profiles, each) < _NOTABLE
-        )
-        self._enough = next(longer, None)
+        longer = sorted({min(round(prefix * 1.25**step), fft // 2) for step in range(32)})
+        self._enough = next((each for each in longer if self._late_share(rows, each) < _NOTABLE), 0)
         self._error = max(self._fit_error(band) for band in bands[:2])
 
     def describe(self) -> str:
@@ -118,6 +114,18 @@ class WidebandFile:
         taps = prior[:, None, None] * self._to_delays(weights.reshape(band.shape))
         return taps.transpose(1, 2, 0).astype(np.complex64), moved
 
+    def _late_share(self, band: ComplexArray, prefix: int) -> float:
+        """Slepian's sequences span the responses of all the paths that lie within a prefix."""
+        from scipy.signal.windows import dpss
+
+        width = len(band) * prefix / self._fft
+        basis = dpss(len(band), width / 2, min(len(band), round(width) + 5))
+        inside = np.zeros((self._fft, band.shape[1]))
+        for sequence in basis:
+            inside += np.square(np.abs(self._to_delays(band * sequence[:, None, None]))).sum(axis=2)
+        totals = np.square(np.abs(band), dtype=np.float64).sum(axis=(0, 2))
+        return max(0.0, float(((totals - inside.max(axis=0)) / (totals + 1e-300)).max()))
+
     def _fit_error(self, band: ComplexArray) -> float:
         taps, moved = self._fitted(band)
         errors = scipy.fft.fft(taps)[..., self._bins].transpose(2, 0, 1) - moved
@@ -128,7 +136,3 @@ def _windows(profiles: RealArray, prefix: int) -> RealArray:
     """The power within a prefix of each delay."""
     sums = np.pad(np.hstack([profiles, profiles[:, :prefix]]), ((0, 0), (1, 0))).cumsum(axis=1)
     return np.asarray(sums[:, prefix + 1 :] - sums[:, : -prefix - 1])
-
-
-def _late_share(profiles: RealArray, prefix: int) -> float:
-    return max(0.0, float((profiles.sum(axis=1) - _windows(profiles, prefix).max(axis=1)).max()))

@@ -15,10 +15,19 @@ from ..precoders.base import Precoder
 from ..qam import Qam
 from .beams import Beams
 from .opening import MAX_RATE, MIN_RATE, RATE_STEPS
+from .report import Report
+from .waveform import Grid
 
 _SEARCH_CARRIERS = 72
 _TRIAL_SYMBOLS = 6
 _SNRS_DB = np.arange(-12, 50, 1.5)
+_LINEAR_GAPS_DB = {4: 1.0, 16: 1.15, 64: 1.15, 256: 1.35, 1024: 1.5, 4096: 1.7}
+_FOLDED_GAPS_DB = {4: 2.6, 16: 1.0, 64: 1.0, 256: 1.15, 1024: 1.25, 4096: 1.5}
+"""How much more SINR than an ideal code's loses about 3% of frames, with the code and the pilots.
+
+They were measured with the default waveform at 8 antennas on TDL-C.
+"""
+_MEASURED_SYMBOLS = 3432
 
 
 class Choice(NamedTuple):
@@ -66,6 +75,27 @@ def choose(
     return Choice(best.order, steps / RATE_STEPS, served)
 
 
+def discounted(rows: ComplexArray, new: Report | None, old: Report | None, grid: Grid) -> ComplexArray:
+    """A user's rows for choose(), over its noise and all else that its frames must survive.
+
+    By its last frame, a row has moved about as far as it did between the last two soundings, and
+    that reaches the user as noise. A frame with few symbols also needs a margin for its short code.
+    """
+    antennas = grid.waveform.antennas
+    margin_db, drift = 0.5 * max(math.sqrt(_MEASURED_SYMBOLS / len(grid.data)) - 1, 0), 0.0
+    if new and old and antennas > 1:
+        now, before = rows.astype(np.complex128), old.rows(grid).astype(np.complex128)
+        powers, former = (np.square(np.abs(each)).sum(axis=1) for each in (now, before))
+        # A gain or a phase on a whole row is the terminal's own, and does no harm.
+        along = np.square(np.abs((now * before.conj()).sum(axis=1))) / (former + 1e-300)
+        moved = float((powers - along).mean()) / (antennas - 1)
+        estimation = (len(new.delays) + len(old.delays)) / grid.waveform.fft
+        # Rows with little in common are of another place, and say nothing of the next frames.
+        if moved * antennas < 0.25 * powers.mean():
+            drift = max(moved - estimation, 0)
+    return rows * np.float32((1 + drift) ** -0.5 * 10 ** (-margin_db / 20))
+
+
 def bicm_bits(wrongness: AnyArray) -> AnyArray:
     """What each coded bit carries, from its LLR towards the value that was not sent."""
     losses = np.maximum(wrongness, 0) + np.log1p(np.exp(-np.minimum(np.abs(wrongness), 30)))
@@ -105,22 +135,10 @@ def _sinrs(precoder: Precoder, channels: ComplexArray) -> RealArray:
 
 def _safe_rate(precoder: Precoder, sinrs_db: RealArray) -> float:
     """The code rate that the weakest user decodes."""
-    qam = precoder.qam
-    rates = _bicm_table(qam.order, precoder.tau)
-    return min(
-        MAX_RATE, float(np.interp(sinrs_db - _gap_db(precoder), _SNRS_DB, rates).mean(axis=0).min())
-    )
-
-
-def _gap_db(precoder: Precoder) -> float:
-    """How much more SNR than an ideal code's the LDPC code and the terminal's estimates need."""
-    return GAP[precoder.tau is not None][precoder.qam.order]
-
-
-GAP = [
-    dict.fromkeys((4, 16, 64, 256, 1024, 4096), 1.3),
-    dict.fromkeys((4, 16, 64, 256, 1024, 4096), 1.3),
-]
+    order = precoder.qam.order
+    gap_db = (_LINEAR_GAPS_DB if precoder.tau is None else _FOLDED_GAPS_DB)[order]
+    rates = np.interp(sinrs_db - gap_db, _SNRS_DB, _bicm_table(order, precoder.tau))
+    return min(MAX_RATE, float(rates.mean(axis=0).min()))
 
 
 @functools.cache

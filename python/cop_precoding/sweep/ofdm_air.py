@@ -28,12 +28,15 @@ class Timing(NamedTuple):
 
 
 class Air:
-    """Burst 0 is the sounding. Each has its own noise, the same at every point but for its size."""
+    """Burst 0 is the sounding, -1 the one before it, and frames follow.
+
+    Each has its own noise, which is the same at every point but for its size.
+    """
 
     def __init__(self, settings: Settings, link: OfdmSettings, draw: int, paths: Responses) -> None:
         self._link, self._paths, self._seed = link, paths, settings.seed
         self._waveform = waveform = link.waveform(settings.antennas)
-        self._first_burst, self._users = draw * (link.frames + 1), settings.users
+        self._first_burst, self._users = draw * (link.frames + 2) + 1, settings.users
         generator = DrawGenerator(settings.seed, Purpose.OFFSETS)
         signs = 2 * generator.labels(range(draw, draw + 1), range(2), settings.users, 2) - 1
         offsets = signs[0] * link.frequency_offset
@@ -46,9 +49,11 @@ class Air:
     def time(self, burst: int) -> int:
         """When a burst begins, in samples."""
         link, waveform = self._link, self._waveform
-        place = (2 * burst - 1) * link.sounding_interval // (2 * link.frames)
         wait = waveform.sounding_samples + round(link.report_age * link.sample_rate)
-        return wait + place * waveform.frame_samples if burst else 0
+        if burst <= 0:
+            return burst * (wait + link.sounding_interval * waveform.frame_samples)
+        place = (2 * burst - 1) * link.sounding_interval // (2 * link.frames)
+        return wait + place * waveform.frame_samples
 
     def carry(self, burst: int, x: ComplexArray, snr_db: float) -> list[ComplexArray]:
         """Each user's samples, up to where the burst's result is due."""

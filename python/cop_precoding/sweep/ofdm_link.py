@@ -67,8 +67,12 @@ class _Draw:
         """Every precoder at this SNR then starts from the same reports."""
         self._snr_db, self._reports = snr_db, []
         self._capacity = sum_capacity(self._channels, 10 ** (snr_db / 10))
-        if self._link.csi == "sounded":
-            streams = self._air.carry(0, self._access_point(0).sounding(), snr_db)
+        link, sounder = self._link, self._access_point(0)
+        if link.csi == "perfect":
+            return
+        # From two soundings, the access point sees how fast the channel changes.
+        for burst in (-1, 0) if link.is_adaptive and link.doppler else (0,):
+            streams = self._air.carry(burst, sounder.sounding(), snr_db)
             for terminal, samples in zip(self._terminals, streams, strict=True):
                 terminal.begin()
                 self._reports += terminal.receive(samples).reports

@@ -196,6 +196,7 @@ def _open_channels(
     record = {"name": file.name, "sha256": file.digest, "scale": "user", **options}
     if not ofdm:
         return file, record
+    next(file.bands(), None)  # A file without that axis is refused before its size is.
     waveform = ofdm.waveform(file.antennas)
     wide = WidebandFile(file, waveform.fft, waveform.subcarriers, waveform.prefix)
     return wide, record | {"sha256": wide.digest}
