@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The GRC files and the examples."""
 
+import functools
 import itertools
 import json
-import os
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -17,45 +16,12 @@ from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.precoders import REGISTRY
 
 from app_runner import ROOT, manuals_greedy
+from example_runner import BLOCKS, ON_SCREEN, call, edited, grcc
 
-BLOCKS = Path(sys.prefix, "share/gnuradio/grc/blocks")
 EXAMPLES = sorted(ROOT.glob("examples/*.grc"))
-ON_SCREEN = ("xvfb-run", "-a", "-s", "-screen 0 1600x1000x24")
 CANVAS = (1360, 690)
 """What Companion's panels and a row of tabs leave of a 1600 x 1000 screen."""
-
-
-def call(*command, folder, timeout=120):
-    """Run in a folder. The tests share one HOME above it, for Companion's cache."""
-    environment = os.environ | {"HOME": str(folder.parent), "GRC_BLOCKS_PATH": str(BLOCKS)}
-    return subprocess.run(
-        command,
-        env=environment,
-        cwd=folder,
-        capture_output=True,
-        text=True,
-        timeout=timeout,
-        check=False,
-    )
-
-
-def grcc(flowgraph, folder):
-    return call(sys.executable, "/usr/bin/grcc", "-o", folder, flowgraph, folder=folder)
-
-
-def edited_link(folder, extra_blocks=(), connections=None, **changes):
-    graph = yaml.safe_load((ROOT / "examples/cop_link.grc").read_text())
-    states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
-    graph["blocks"] += [
-        {"name": name, "id": kind, "parameters": values, "states": dict(states)}
-        for name, kind, values in extra_blocks
-    ]
-    for block in graph["blocks"]:
-        block["parameters"] |= changes.get(block["name"], {})
-    if connections:
-        graph["connections"] = [each.split() for each in connections]
-    (folder / "edited.grc").write_text(yaml.safe_dump(graph))
-    return folder / "edited.grc"
+edited_link = functools.partial(edited, "cop_link.grc")
 
 
 def printed_ser(done):

@@ -2,6 +2,7 @@
 """What Companion needs of the module: its blocks from a venv, and the reason for a refusal."""
 
 import inspect
+import math
 import traceback
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,18 @@ from gnuradio import gr
 from gnuradio.grc.core.Config import Config
 
 from .. import Qam, limits, make_precoder
+from ..ofdm.waveform import Waveform
+from .multipath_channel import multipath_channel
+from .ofdm_access_point import ofdm_access_point
+from .ofdm_terminal import ofdm_terminal
 
 _IMPORT = "from gnuradio import cop_precoding"
+_OFDM_BLOCKS: dict[str, tuple[type, dict[str, Any]]] = {
+    "multipath_channel": (multipath_channel, {"users": 1, "snr_db": math.inf}),
+    "ofdm_access_point": (ofdm_access_point, {"users": 1}),
+    "ofdm_terminal": (ofdm_terminal, {"user": 0}),
+}
+"""Each with a value that is always right for the arguments that have no default."""
 
 
 def install_blocks() -> Path:
@@ -65,6 +76,33 @@ def check_precoder(values: dict[str, Any]) -> bool:
     except ValueError as error:
         return _show(str(error), field, values)
     return True
+
+
+def check_ofdm(name: str, values: dict[str, Any]) -> bool:
+    """The same for an OFDM block, whose fields are named as its arguments and its waveform's.
+
+    This makes the block, so its rules are stated nowhere else. The field at fault is the one that
+    brings the error about, when they replace the defaults one after another.
+    """
+    block, required = _OFDM_BLOCKS[name]
+    shape = list(inspect.signature(Waveform).parameters)
+    fields = [each for each in (*shape, *inspect.signature(block).parameters) if each in values]
+
+    def refusal(count: int) -> str | None:
+        given = {field: values[field] for field in fields[:count]}
+        if given.get("code_rate") == "auto":
+            del given["code_rate"]
+        try:
+            waveform = Waveform(**{field: given.pop(field) for field in shape if field in given})
+            block(waveform, **required | given)
+        except ValueError as error:
+            return str(error)
+        return None
+
+    if (message := refusal(len(fields))) is None:
+        return True
+    culprit = next(field for count, field in enumerate(fields, 1) if refusal(count) == message)
+    return _show(message, culprit, values)
 
 
 def _show(message: str, field: str, namespace: dict[str, Any]) -> bool:

@@ -1,0 +1,126 @@
+id: cop_precoding_ofdm_access_point
+label: OFDM Access Point
+category: '[COP Precoding]'
+flags: [python]
+
+parameters:
+-   id: users
+    label: Users
+    dtype: int
+    default: '4'
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: precoder
+    label: Precoder
+    dtype: string
+    default: 'cop:reg=wiener'
+    options: ['cop:reg=wiener', 'thp:reg=wiener', 'kbest:reg=wiener', cop, cop-complex, thp, dkvp, vp, rzf, zf]
+-   id: order
+    label: QAM order
+    dtype: int
+    default: '256'
+    options: ['4', '16', '64', '256', '1024', '4096']
+-   id: code_rate
+    label: Code rate
+    dtype: raw
+    default: '0.75'
+    options: ['0.25', '0.5', '0.75', '0.9', "'auto'"]
+-   id: sounding_interval
+    label: Sounding interval
+    dtype: int
+    default: '10'
+    hide: ${ 'part' if sounding_interval == 10 else 'none' }
+-   id: report_timeout
+    label: Report timeout (s)
+    dtype: real
+    default: '0.5'
+    hide: ${ 'part' if report_timeout == 0.5 else 'none' }
+-   id: backoff_db
+    label: Back-off (dB)
+    dtype: real
+    default: '12'
+    hide: ${ 'part' if backoff_db == 12 else 'none' }
+-   id: threads
+    label: Threads
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if threads == 1 else 'none' }
+-   id: fft
+    label: FFT size
+    dtype: int
+    default: '512'
+    category: Waveform
+    hide: ${ 'part' if fft == 512 else 'none' }
+-   id: subcarriers
+    label: Subcarriers
+    dtype: int
+    default: '288'
+    category: Waveform
+    hide: ${ 'part' if subcarriers == 288 else 'none' }
+-   id: prefix
+    label: Cyclic prefix
+    dtype: int
+    default: '36'
+    category: Waveform
+    hide: ${ 'part' if prefix == 36 else 'none' }
+-   id: symbols
+    label: Data symbols
+    dtype: int
+    default: '13'
+    category: Waveform
+    hide: ${ 'part' if symbols == 13 else 'none' }
+
+inputs:
+-   label: data
+    domain: stream
+    dtype: byte
+    multiplicity: ${ users }
+-   id: reports
+    domain: message
+
+outputs:
+-   label: tx
+    domain: stream
+    dtype: complex
+    multiplicity: ${ antennas }
+
+asserts:
+# Wherever Companion can import the module, that checks the fields, and gives its own messages.
+- ${ 'cop_precoding' not in globals() or __import__('gnuradio.cop_precoding.blocks.companion', fromlist=['*']).check_ofdm('ofdm_access_point', globals()) }
+- ${ 'cop_precoding' in globals() or 1 <= users <= antennas <= 64 }
+
+templates:
+    imports: from gnuradio import cop_precoding
+    make: |-
+        cop_precoding.ofdm_access_point(
+            cop_precoding.Waveform(${antennas}, ${fft}, ${subcarriers}, ${prefix}, ${symbols}),
+            ${users}, precoder=${precoder}, order=${order}, code_rate=${code_rate},
+            sounding_interval=${sounding_interval}, report_timeout=${report_timeout},
+            backoff_db=${backoff_db}, threads=${threads})
+    callbacks:
+    - set_precoder(${precoder})
+    - set_modulation(${order}, ${code_rate})
+
+documentation: |-
+    Sends each user's bytes over a coded OFDM downlink. It sounds the channel, and precodes each subcarrier from the terminals' reports.
+
+    Parameters
+    Users, Antennas: there must be at least as many antennas as users, and at most 64.
+    Precoder: choose from the list, name a variable, or type name[:option=value,...]. It can change while running.
+    QAM order, Code rate: they can change while running. The rate is from 0.25 to 0.93. With 'auto', in quotes, the access point chooses the order, the rate and the users itself.
+    Sounding interval: how many frames go out between two soundings.
+    Report timeout (s): the longest wait for the reports of a sounding.
+    Back-off (dB): how far an antenna's mean power lies below 1. Magnitudes are clipped at 1.
+    Threads: how many cores share the precoding.
+    FFT size, Subcarriers, Cyclic prefix, Data symbols: with Antennas, the waveform. The prefix is in samples, and the symbols are those of one frame. Give the terminals and the channel the same.
+
+    Inputs
+    data: bytes, a stream for each user. A user who does not report is not served, and its source is held back. The block ends once all of them have ended and been sent.
+    reports: from every terminal.
+
+    Outputs
+    tx: a stream for each antenna, with the tags tx_sob and tx_eob on each burst.
+
+file_format: 1

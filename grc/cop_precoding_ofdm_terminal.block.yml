@@ -1,0 +1,102 @@
+id: cop_precoding_ofdm_terminal
+label: OFDM Terminal
+category: '[COP Precoding]'
+flags: [python]
+
+parameters:
+-   id: user
+    label: User
+    dtype: int
+    default: '0'
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: plots
+    label: Symbol outputs
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Hide, Show]
+    hide: part
+-   id: fft
+    label: FFT size
+    dtype: int
+    default: '512'
+    category: Waveform
+    hide: ${ 'part' if fft == 512 else 'none' }
+-   id: subcarriers
+    label: Subcarriers
+    dtype: int
+    default: '288'
+    category: Waveform
+    hide: ${ 'part' if subcarriers == 288 else 'none' }
+-   id: prefix
+    label: Cyclic prefix
+    dtype: int
+    default: '36'
+    category: Waveform
+    hide: ${ 'part' if prefix == 36 else 'none' }
+-   id: symbols
+    label: Data symbols
+    dtype: int
+    default: '13'
+    category: Waveform
+    hide: ${ 'part' if symbols == 13 else 'none' }
+
+inputs:
+-   label: rx
+    domain: stream
+    dtype: complex
+
+outputs:
+-   label: folded
+    domain: stream
+    dtype: complex
+    optional: ${ not plots }
+    hide: ${ not plots }
+-   label: unfolded
+    domain: stream
+    dtype: complex
+    optional: true
+    hide: ${ not plots }
+-   id: payloads
+    domain: message
+    optional: true
+-   id: reports
+    domain: message
+    optional: true
+-   id: status
+    domain: message
+    optional: true
+
+asserts:
+# Wherever Companion can import the module, that checks the fields, and gives its own messages.
+- ${ 'cop_precoding' not in globals() or __import__('gnuradio.cop_precoding.blocks.companion', fromlist=['*']).check_ofdm('ofdm_terminal', globals()) }
+- ${ 'cop_precoding' in globals() or 0 <= user < antennas <= 64 }
+
+templates:
+    imports: from gnuradio import cop_precoding
+    make: |-
+        cop_precoding.ofdm_terminal(
+            cop_precoding.Waveform(${antennas}, ${fft}, ${subcarriers}, ${prefix}, ${symbols}),
+            ${user})
+
+documentation: |-
+    Receives one user's share of an OFDM downlink, from its own samples alone.
+
+    Parameters
+    User: which of the access point's inputs it receives, from 0.
+    Antennas, FFT size, Subcarriers, Cyclic prefix, Data symbols: the waveform, as in the access point.
+    Symbol outputs: shows the two streams for a constellation plot.
+
+    Input
+    rx: samples at any level. Bursts may lie anywhere in them.
+
+    Outputs
+    folded, unfolded: the data symbols of each frame to this user, after the fold and before it.
+    payloads: a PDU of bytes for each frame that passes its CRC. A lost frame is not sent again.
+    reports: a PDU for each sounding. Take it to the access point.
+    status: a dictionary of user, snr_db, sinr_db, frequency_offset, frames, lost_frames and bytes, after each burst for this user.
+
+file_format: 1

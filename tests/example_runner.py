@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Edits, compiles and runs the examples."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+from app_runner import ROOT
+
+BLOCKS = Path(sys.prefix, "share/gnuradio/grc/blocks")
+ON_SCREEN = ("xvfb-run", "-a", "-s", "-screen 0 1600x1000x24")
+
+
+def call(*command, folder, timeout=120):
+    """Run in a folder. The tests share one HOME above it, for Companion's cache."""
+    environment = os.environ | {"HOME": str(folder.parent), "GRC_BLOCKS_PATH": str(BLOCKS)}
+    return subprocess.run(
+        command,
+        env=environment,
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        check=False,
+    )
+
+
+def grcc(flowgraph, folder, *others):
+    return call(sys.executable, "/usr/bin/grcc", "-o", folder, flowgraph, *others, folder=folder)
+
+
+def edited(example, folder, extra_blocks=(), connections=None, **changes):
+    graph = yaml.safe_load((ROOT / "examples" / example).read_text())
+    states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
+    graph["blocks"] += [
+        {"name": name, "id": kind, "parameters": values, "states": dict(states)}
+        for name, kind, values in extra_blocks
+    ]
+    for block in graph["blocks"]:
+        block["parameters"] |= changes.get(block["name"], {})
+    if connections:
+        graph["connections"] = [each.split() for each in connections]
+    (folder / "edited.grc").write_text(yaml.safe_dump(graph))
+    return folder / "edited.grc"
