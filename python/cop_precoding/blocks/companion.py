@@ -90,8 +90,6 @@ def check_ofdm(name: str, values: dict[str, Any]) -> bool:
 
     def refusal(count: int) -> str | None:
         given = {field: values[field] for field in fields[:count]}
-        if given.get("code_rate") == "auto":
-            del given["code_rate"]
         try:
             waveform = Waveform(**{field: given.pop(field) for field in shape if field in given})
             block(waveform, **required | given)
