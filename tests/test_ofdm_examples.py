@@ -2,6 +2,7 @@
 """The OFDM blocks in Companion, and the examples made of them."""
 
 import argparse
+import re
 import sys
 from pathlib import Path
 
@@ -43,7 +44,8 @@ def test_a_wrong_parameter_shows_the_modules_message_on_the_field_at_fault(tmp_p
 def compiled(tmp_path_factory):
     """A folder with the examples as Python, from one run of the compiler."""
     folder = tmp_path_factory.mktemp("compiled")
-    flowgraphs = [ROOT / f"examples/{name}.grc" for name in ("ofdm_files", "ofdm_live")]
+    names = "ofdm_files", "ofdm_live", "usrp_access_point", "uhd_terminal", "soapy_terminal"
+    flowgraphs = [ROOT / f"examples/{name}.grc" for name in names]
     for name, values in (("auto", {"code_rate": "'auto'"}), ("hasty", {"report_timeout": "0.1"})):
         text = edited("ofdm_files.grc", folder, access_point=values).read_text()
         flowgraphs.append(folder / f"{name}.grc")
@@ -57,6 +59,22 @@ def test_the_code_rate_may_be_auto(compiled):
     assert "code_rate='auto'" in (compiled / "auto_files.py").read_text()
 
 
+@pytest.mark.parametrize(
+    ("name", "lines"),
+    [
+        ("usrp_access_point", ["access_point.set_clock(", "tune_request(freq, samp_rate), 1)"]),
+        ("uhd_terminal", ["uhd.usrp_source(", "tune_request(freq, samp_rate), 0)"]),
+        ("soapy_terminal", ["soapy.source(", "freq - samp_rate / 2"]),
+    ],
+)
+def test_a_radio_example_compiles_tunes_off_centre_and_stays_on_loopback(compiled, name, lines):
+    """They are never run, which would open a device."""
+    code = (compiled / f"{name}.py").read_text()
+    compile(code, name, "exec")
+    assert [line for line in lines if line not in code] == []
+    assert set(re.findall("tcp://([^:]*)", code)) == {"127.0.0.1"}
+
+
 @pytest.fixture
 def send(compiled, tmp_path):
     def send(*arguments, script="ofdm_files.py"):
@@ -68,7 +86,7 @@ def send(compiled, tmp_path):
 
 
 def test_four_files_of_any_length_arrive_byte_for_byte(send, tmp_path, rng):
-    files = {1: b"", 2: b"x", 3: rng.bytes(300_001)}
+    files = {1: b"", 2: b"x", 3: rng.bytes(150_001)}
     for user, data in files.items():
         (tmp_path / str(user)).write_bytes(data)
     done, received = send(*(f"--file{user}={user}" for user in files))
