@@ -158,11 +158,15 @@ def test_a_files_subcarriers_are_its_frequency_axis(rng, tmp_path, capsys):
     np.save(path, h)
     with pytest.raises(ValueError, match="--channel-axes draw,user,subcarrier,antenna"):
         records(FILE, channel_file=path, channel_axes="draw,user,draw,antenna")
+    np.save(tmp_path / "sionna.npy", h.swapaxes(2, 3)[:, :, None, :, None])
+    with pytest.raises(ValueError, match="--channel-axes draw,user,draw,antenna,draw,subcarrier"):
+        records(FILE | {"users": None}, channel_file=tmp_path / "sionna.npy")
     settings = FILE | {"channel_file": path, "channel_axes": "draw,user,subcarrier,antenna"}
     settings |= {"precoders": "thp", "snr_db": 50, "qam": 1024, "code_rate": 0.9}
     (short,) = records(settings)
     said = capsys.readouterr().err
-    assert "up to 4% of a user's power lies past the prefix of 16" in said
+    share = re.search(r"([.\d]+)% of the power lies past the prefix of 16", said)
+    assert float(share[1]) == pytest.approx(4, abs=0.2)
     (long,) = records(settings, prefix=int(re.search(r"--prefix (\d+)", said)[1]))
     assert (long["draws"], long["fer"], short["fer"]) == (3, 0, 1)
     scaled = h / np.sqrt(np.mean(np.abs(h) ** 2, axis=(2, 3), keepdims=True))

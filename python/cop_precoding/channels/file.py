@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from .. import limits
 from .._arrays import AnyArray, ComplexArray, RealArray
 from .formats import read_variables
-from .formats.names import ROLES
 from .formats.raw import parse_dtype
 from .formats.variable import Array, ChannelFileError, Flags, Variable, shape_text
 from .layout import Layout, parse_axes
@@ -131,17 +130,8 @@ class ChannelFile:
         axes = self._layout.axes
         with self._naming_the_file():
             if axes.count("subcarrier") != 1:
-                sizes = [
-                    0 if name in ROLES else size
-                    for name, size in zip(axes, self._layout.shape, strict=True)
-                ]
-                names = ["draw" if name == "subcarrier" else name for name in axes]
-                if max(sizes) < 2:
-                    raise ChannelFileError("it has one subcarrier: leave out --link ofdm")
-                names[sizes.index(max(sizes))] = "subcarrier"
                 raise ChannelFileError(
-                    f"--link ofdm needs one axis called subcarrier. If that is the one of length "
-                    f"{max(sizes)}, give --channel-axes {','.join(names)}"
+                    f"--link ofdm needs one axis called subcarrier{self._layout.band_advice()}"
                 )
             for stored in self._layout.bands():
                 band = stored if self._subset is None else stored.take(self._subset, axis=1)

@@ -54,7 +54,7 @@ class Layout:
         """The name of each axis. Those of the draws keep theirs, such as subcarrier."""
         self._draw_axes = [axis for axis, name in enumerate(axes) if name not in ROLES]
         self._draw_shape = [shape[axis] for axis in self._draw_axes]
-        self.shape = shape
+        self._shape = shape
         self.users = shape[axes.index("user")]
         self.antennas = shape[axes.index("antenna")]
         self.draws = len(arrays) * math.prod(self._draw_shape)
@@ -75,6 +75,19 @@ class Layout:
                 for axis, index, step in zip(self._draw_axes, position, steps, strict=True):
                     region[axis] = slice(index * step, (index + 1) * step)
                 yield self._matrices(array, tuple(region))
+
+    def band_advice(self) -> str:
+        """Which flag makes the longest axis the frequency, and keeps users and antennas in turn."""
+        shape, names = self._shape, ["part" if name == "part" else "draw" for name in self.axes]
+        longest = shape.index(max(shape))
+        roles = [self.axes.index("user"), self.axes.index("antenna")]
+        if longest in roles:
+            roles = [at for at, size in enumerate(shape) if size > 1 and names[at] == "draw"]
+            roles = [at for at in roles if at != longest][-2:]
+        if len(roles) < 2:
+            return f", and its array is only {shape_text(shape)}"
+        names[longest], names[roles[0]], names[roles[1]] = "subcarrier", "user", "antenna"
+        return f". If that is the one of length {max(shape)}, give --channel-axes {','.join(names)}"
 
     def bands(self) -> Iterator[ComplexArray]:
         """Yield each draw as (subcarriers, users, antennas), where an axis has that name."""

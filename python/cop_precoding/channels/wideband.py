@@ -55,10 +55,10 @@ class WidebandFile:
         ).hexdigest()
         bands = [self._middle(band) for band in itertools.islice(file.bands(), _SURVEYED_DRAWS)]
         rows = np.concatenate(bands, axis=1)[:, :_SURVEYED_USERS, :8]
-        self.late_share = self._late_share(rows, prefix)
-        """Of the worst user's power, outside the best window as long as the prefix."""
+        self._late = self._late_shares(rows, prefix)
         longer = sorted({min(round(prefix * 1.25**step), fft // 2) for step in range(32)})
-        self._enough = next((each for each in longer if self._late_share(rows, each) < _NOTABLE), 0)
+        enough = (each for each in longer if self._late_shares(rows, each).max() < _NOTABLE)
+        self._enough = next(enough, 0)
         self._error = max(self._fit_error(band) for band in bands[:2])
 
     def describe(self) -> str:
@@ -66,11 +66,11 @@ class WidebandFile:
         lines = [
             self._file.describe(f"{self.draws} draws of {self._stored} subcarriers"),
             f"  fitted: {which} subcarriers are neighbours in an FFT of {self._fft}, and as many "
-            f"taps match them to {10 * np.log10(self._error + 1e-15):.0f} dB; up to "
-            f"{100 * self.late_share:.2g}% of a user's power lies past the prefix of "
-            f"{self._prefix} samples",
+            f"taps match them to {10 * np.log10(self._error + 1e-15):.0f} dB",
+            f"  {self._late.mean():.2%} of the power lies past the prefix of {self._prefix} "
+            f"samples, and {self._late.max():.2%} for the worst user",
         ]
-        if self.late_share > _NOTABLE:
+        if self._late.max() > _NOTABLE:
             advice = f"--prefix {self._enough} leaves" if self._enough else "no prefix leaves"
             lines.append(
                 f"  note: that caps the SINR, so it needs a longer prefix: {advice} under "
@@ -114,8 +114,11 @@ class WidebandFile:
         taps = prior[:, None, None] * self._to_delays(weights.reshape(band.shape))
         return taps.transpose(1, 2, 0).astype(np.complex64), moved
 
-    def _late_share(self, band: ComplexArray, prefix: int) -> float:
-        """Slepian's sequences span the responses of all the paths that lie within a prefix."""
+    def _late_shares(self, band: ComplexArray, prefix: int) -> RealArray:
+        """Of each user's power, outside its best window as long as the prefix.
+
+        Slepian's sequences span the responses of all the paths that lie within such a window.
+        """
         from scipy.signal.windows import dpss
 
         width = len(band) * prefix / self._fft
@@ -124,7 +127,7 @@ class WidebandFile:
         for sequence in basis:
             inside += np.square(np.abs(self._to_delays(band * sequence[:, None, None]))).sum(axis=2)
         totals = np.square(np.abs(band), dtype=np.float64).sum(axis=(0, 2))
-        return max(0.0, float(((totals - inside.max(axis=0)) / (totals + 1e-300)).max()))
+        return np.asarray(np.maximum(totals - inside.max(axis=0), 0) / (totals + 1e-300))
 
     def _fit_error(self, band: ComplexArray) -> float:
         taps, moved = self._fitted(band)
