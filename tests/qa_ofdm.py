@@ -22,12 +22,12 @@ def pdu(data):
     return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
 
 
-def loop(files, repeat=False, silent=(), **options):
+def loop(files, repeat=False, silent=(), snr_db=35, **options):
     """The closed loop, not yet started. The reports of the `silent` users go nowhere."""
     top, users = gr.top_block(), len(files)
     sender = cop.ofdm_access_point(WAVEFORM, users, **{"order": 64, "report_timeout": 20} | options)
     faults = {"delay": [0, 37.5, 300][:users], "frequency_offset": 0.3, "clock_offset": -20}
-    channel = cop.multipath_channel(WAVEFORM, users, 35, **faults)
+    channel = cop.multipath_channel(WAVEFORM, users, snr_db, **faults)
     parts = SimpleNamespace(
         top=top, sender=sender, channel=channel, sources=[], terminals=[], stores=[]
     )
@@ -65,6 +65,25 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
             counts = parts.sender.counts()
             self.assertEqual((counts["frames"], counts["soundings"]), (16, 4))
         self.assertEqual(max(moved), 999)
+
+    def test_it_chooses_its_own_order_and_rate(self):
+        files, frames = [self.rng.bytes(20_000)] * 3, []
+        for snr_db in (15, 35):
+            parts = loop(files, snr_db=snr_db, code_rate="auto")
+            run(parts.top)
+            statuses = [each.status() for each in parts.terminals]
+            self.assertGreater(min(each["bytes"] for each in statuses), 16_000)
+            frames.append(parts.sender.counts()["frames"])
+        self.assertGreater(frames[0], 2 * frames[1])
+
+    def test_the_blocks_lose_frames_where_the_sweep_does_on_the_same_channel(self):
+        settings = {"link": "ofdm", "users": 3, "qam": 64, "channels": 1, "workers": 1}
+        points = cop.sweep(**settings, precoders="cop:reg=wiener", snr_db="18:0.5:28").records()
+        edge = min(point["snr_db"] for point in points if point["fer"] < 0.5)
+        for snr_db, delivered in ((edge - 1.25, 0), (edge + 0.75, 3)):
+            parts = loop([b"data"] * 3, snr_db=snr_db)
+            run(parts.top)
+            self.assertEqual(parts.received().count(b"data"), delivered)
 
     def test_bursts_are_tagged_timed_backed_off_and_clipped(self):
         parts = loop([self.rng.bytes(9000)] * 3, backoff_db=6)
