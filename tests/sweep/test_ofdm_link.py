@@ -182,7 +182,7 @@ def test_a_files_subcarriers_are_its_frequency_axis(rng, tmp_path, capsys):
         ({"coherence": 5, "csi_error": 0.1}, "--coherence, --csi-error: not with --link ofdm"),
         ({"code_rate": "auto"}, "--qam: not with --code-rate auto"),
         ({"code_rate": 1}, "0.25 to 0.93"),
-        ({"code_rate": "best"}, "unless it is auto"),
+        ({"code_rate": "best"}, "or auto"),
         ({"delay_spread": 300}, "in seconds"),
         ({"report_age": 1e-3}, "give --doppler"),
         ({"frames": 11}, "frames=11"),

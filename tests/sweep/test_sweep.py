@@ -230,6 +230,8 @@ def test_the_manuals_dask_cluster_stays_on_loopback_and_may_lose_a_worker(tmp_pa
         _, errors = process.communicate(timeout=200)
         plugin = "--precoder greedy --snr 30 --channels 20 --plugin", write_greedy(tmp_path / "own")
         assert app(*plugin, cluster).stdout == app(*plugin).stdout
+        coded = "--link ofdm --users 2 --precoder greedy --snr 25 --channels 3 --plugin", plugin[1]
+        assert app(*coded, cluster).stdout == app(*coded).stdout
     assert process.returncode == 0, errors
     assert curves(path) == unbroken
 

@@ -14,7 +14,7 @@ from ..paper.definitions import EXPERIMENTS
 from ..precoders import REGISTRY
 from ..precoders.spec import option_names
 from ..sweep.errors import UsageError
-from ..sweep.ofdm_settings import CSI, DEFAULT_DRAWS, LINKS, OfdmSettings
+from ..sweep.ofdm_settings import CSI, DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, LINKS, OfdmSettings
 from ..sweep.settings import Settings
 
 
@@ -109,7 +109,7 @@ def _sweep(parser: argparse.ArgumentParser) -> None:
         "--max-channels",
         type=int,
         metavar="C",
-        help=f"but for at most C draws (default {Settings.max_channels})",
+        help=f"but for at most C draws (default {Settings.max_channels}, or {DEFAULT_MAX_DRAWS} for OFDM)",
     )
     add("--seed", type=int, metavar="S", help="the counts depend on this alone (default 0)")
     add("--workers", type=int, metavar="W", help="local processes (default one a core)")

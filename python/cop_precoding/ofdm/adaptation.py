@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from .. import limits
 from .._arrays import AnyArray, ComplexArray, RealArray
 from ..coding.scrambling import gold_labels
 from ..precoders.base import Precoder
@@ -42,6 +43,14 @@ class _Trial(NamedTuple):
     """A vector, for all the users together."""
     order: int
     rate: float
+
+
+def checked_rate(code_rate: object) -> float:
+    """For where "auto" is allowed too."""
+    try:
+        return limits.real_number("code_rate", code_rate, MIN_RATE, MAX_RATE)
+    except ValueError as error:
+        raise ValueError(f"{error}, or auto") from None
 
 
 def choose(

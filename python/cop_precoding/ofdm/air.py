@@ -29,7 +29,7 @@ class Propagation:
     def __post_init__(self) -> None:
         limits.one_of("profile", self.profile, PROFILES)
         rate = limits.real_number("sample_rate", self.sample_rate, 1e3, 1e11)
-        limits.real_number("delay_spread, in seconds,", self.delay_spread, 0, 1)
+        limits.real_number("delay_spread", self.delay_spread, 0, math.inf)
         limits.real_number("doppler", self.doppler, 0, rate / 1000)
 
     def draw(self, users: int, antennas: int, seed: int, draw: int = 0) -> DelayLine:

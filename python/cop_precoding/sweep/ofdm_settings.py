@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from .. import limits
 from ..ofdm import air
 from ..ofdm.access_point import AccessPoint, ByOrder
-from ..ofdm.opening import MAX_RATE, MIN_RATE
+from ..ofdm.adaptation import checked_rate
 from ..ofdm.waveform import Waveform
 
 LINKS = ("narrowband", "ofdm")
 CSI = ("sounded", "perfect")
 TARGET_FER = 0.1
-DEFAULT_DRAWS = 24
+DEFAULT_DRAWS, DEFAULT_MAX_DRAWS = 24, 500
 DEFAULT_PRECODERS = ("rzf", "cop:reg=wiener")
 
 
@@ -87,7 +87,4 @@ class OfdmSettings:
             if self.is_adaptive:
                 access_point.choose()
             else:
-                name = "code-rate, unless it is auto,"
-                access_point.check(
-                    order, limits.real_number(name, self.code_rate, MIN_RATE, MAX_RATE)
-                )
+                access_point.check(order, checked_rate(self.code_rate))

@@ -19,7 +19,7 @@ from ..precoders import load_plugin
 from ..precoders.plugin import UserPerturbation
 from ..qam import Qam
 from .errors import refuse
-from .ofdm_settings import DEFAULT_DRAWS, DEFAULT_PRECODERS, LINKS, OfdmSettings
+from .ofdm_settings import DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, DEFAULT_PRECODERS, LINKS, OfdmSettings
 from .progress import tell
 from .settings import MAX_DRAWS, Settings
 from .snr import default_coded_snr, default_snr, parse_snr
@@ -133,6 +133,8 @@ def settings_for(request: Request) -> tuple[Settings, ChannelFile | WidebandFile
         users, antennas = limits.check_size(users, size.get("antennas", users))
         if ofdm and not stopping:
             values.setdefault("channels", DEFAULT_DRAWS)
+        elif ofdm:
+            values.setdefault("max_channels", DEFAULT_MAX_DRAWS)
 
     specs = request.precoders
     if specs is None:
