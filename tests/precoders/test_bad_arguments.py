@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding import _kernel
+from gnuradio.cop_precoding.coding.transport import _base_graph
 from gnuradio.cop_precoding.precoders import REGISTRY
 
 import oracles
@@ -118,6 +119,15 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
     def thp(order, feedback, output, h, counted, tau, symbols):
         return _kernel.round_in_turn(order, feedback, output, (h, counted), tau, symbols)
 
+    def coded(*arguments):
+        code = _kernel.TransportCode(*arguments)
+        return code.encode(payloads), code.decode(llrs, scrambling, 3)
+
+    samples, payloads = oracles.gaussian(rng, 200).astype(np.complex64), np.ones((3, 4), np.uint8)
+    llrs, scrambling = rng.standard_normal((2, 96), np.float32), np.ones(96, np.int32)
+    graph = _base_graph(2)[:, :3] % np.array([64, 64, 8], np.int32)
+    code = _kernel.TransportCode(graph, 10, 8, 4, 1, 2, 96)
+
     calls = [
         (lambda matrix, vectors: _kernel.product(matrix).apply(vectors), singles, singles),
         (lambda x, *rest: _kernel.scaled_product(*rest).apply(x), singles, stack, np.ones((1, 3))),
@@ -148,6 +158,15 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
         (search(_kernel.complex_cop_search), levels, stack, 4, 2.5, 100),
         (search(_kernel.sparse_search), levels, stack, 4, 2.5, 100, gram, 3),
         (search(_kernel.kbest_search), levels, stack, 4, 2.5, 5),
+        (_kernel.find_repeats, samples, 2, 16, 8, 20),
+        (_kernel.rotate, samples, 40, 33, np.ones(3), np.ones(3)),
+        (_kernel.soft_planes, single[0], floats, 4, 2.5),
+        (_kernel.soft_planes, single[0], floats, 4, 0.0),
+        (_kernel.clipped_streams, single, 0.5),
+        (_kernel.resample, samples, np.ones((3, 8), np.float32), 0.5, 1.001, 100),
+        (coded, graph, 10, 8, 4, 1, 2, 96),
+        (code.encode, payloads),
+        (lambda *rest: [code.decode(*rest)], llrs, scrambling, 3),
     ]
     for call, *arguments in calls:
         assert call(*arguments) is not None
