@@ -100,7 +100,7 @@ def discounted(rows: ComplexArray, new: Report | None, old: Report | None, grid:
         moved = float((powers - along).mean()) / (antennas - 1)
         estimation = (len(new.delays) + len(old.delays)) / grid.waveform.fft
         # Rows with little in common are of another place, and say nothing of the next frames.
-        if moved * antennas < 0.25 * powers.mean():
+        if moved * antennas < 0.8 * powers.mean():
             drift = max(moved - estimation, 0)
     return rows * np.float32((1 + drift) ** -0.5 * 10 ** (-margin_db / 20))
 
