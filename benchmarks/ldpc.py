@@ -14,7 +14,7 @@ from timing import Table, against, figure, medians
 
 CODES = ((1053, 0.75, 4.0), (1053, 0.5, 1.3), (1053, 0.92, 7.0), (478, 0.25, -2.9), (125, 0.5, 1.6))
 """The bytes of one block, its rate, and an Es/N0 near 10% of block errors."""
-BLOCKS, BATCH, STEP_DB = 128, 32, 0.1
+BLOCKS, BATCH, STEP_DB = 96, 16, 0.1
 
 
 def tables(images: Path) -> Iterator[tuple[str, Table]]:
@@ -70,7 +70,7 @@ def compare(peer: Callable[..., float], size: int, rate: float, guess_db: float)
         lambda db: sum(theirs(db, BATCH, seed, 2) for seed in range(BLOCKS // BATCH)) / BLOCKS,
         round(own_db, 1),
     )
-    blocks, batches = noisy_blocks(code, n, their_db + 1, 500), (4, 16, 32)
+    blocks, batches = noisy_blocks(code, n, their_db + 1, 500), (4, 16)
     times = medians(
         [
             {
