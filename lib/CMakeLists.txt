@@ -21,8 +21,10 @@ add_library(gnuradio-cop_precoding STATIC
     link/qam.cc
     link/random_words.cc
     link/soft_bits.cc
+    ofdm/dft.cc
     ofdm/samples.cc
     ofdm/soft_planes.cc
+    ofdm/tracker.cc
 )
 target_include_directories(gnuradio-cop_precoding PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
 target_link_libraries(gnuradio-cop_precoding PRIVATE hwy::hwy Eigen3::Eigen)

@@ -180,12 +180,23 @@ void quantise_llrs(const float* HWY_RESTRICT llrs, const int32_t* HWY_RESTRICT f
                    size_t count, int8_t* HWY_RESTRICT out)
 {
     constexpr float limit = LdpcDecoder::max_llr, scale = LdpcDecoder::units_per_nat;
-    for (size_t i = 0; i < count; ++i) {
-        const float value = llrs[i] == llrs[i] ? llrs[i] * (flips[i] & mask ? scale : -scale) : 0;
-        out[i] = int8_t(int32_t(std::nearbyint(value < -limit  ? -limit
-                                               : value > limit ? limit
-                                                               : value)));
-    }
+    const auto convert = [&](auto df, size_t at) HWY_ATTR {
+        const hn::RebindToSigned<decltype(df)> di;
+        const hn::Rebind<int8_t, decltype(df)> d8;
+        const auto is_kept = hn::TestBit(hn::LoadU(di, flips + at), hn::Set(di, mask));
+        const auto value = hn::Mul(
+            hn::LoadU(df, llrs + at),
+            hn::IfThenElse(hn::RebindMask(df, is_kept), hn::Set(df, scale), hn::Set(df, -scale)));
+        const auto known = hn::IfThenElseZero(hn::Eq(value, value), value);
+        const auto limited = hn::Min(hn::Max(known, hn::Set(df, -limit)), hn::Set(df, limit));
+        hn::StoreU(hn::DemoteTo(d8, hn::ConvertTo(di, hn::Round(limited))), d8, out + at);
+    };
+    constexpr hn::ScalableTag<float> wide;
+    size_t at = 0;
+    for (; at + hn::Lanes(wide) <= count; at += hn::Lanes(wide))
+        convert(wide, at);
+    for (; at < count; ++at)
+        convert(hn::CappedTag<float, 1>(), at);
 }
 
 LdpcDecoder* decoder_of_this_thread()

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Plain loops, which the compiler vectorises for each of Highway's targets.
+#include "ofdm/phasor.h"
 #include <gnuradio/cop_precoding/ofdm.h>
 
 #include <algorithm>
@@ -11,11 +12,40 @@
 #define HWY_TARGET_INCLUDE "ofdm/samples.cc"
 #include <hwy/foreach_target.h>
 
-#include <hwy/highway.h>
+#include "common/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE
 {
+
+float energy(const cfloat* samples, size_t count)
+{
+    const float* parts = reinterpret_cast<const float*>(samples);
+    Floats sums = hn::Zero(df);
+    size_t at = 0;
+    for (; at + lanes <= 2 * count; at += lanes)
+        sums = hn::MulAdd(hn::LoadU(df, parts + at), hn::LoadU(df, parts + at), sums);
+    float sum = hn::GetLane(hn::SumOfLanes(df, sums));
+    for (; at < 2 * count; ++at)
+        sum += parts[at] * parts[at];
+    return sum;
+}
+
+double wander(const cfloat* HWY_RESTRICT samples, const cfloat* steps, size_t count, double phase,
+              cfloat* HWY_RESTRICT out)
+{
+    constexpr size_t chunk = 256;
+    for (size_t first = 0; first < count; first += chunk) {
+        const size_t size = std::min(chunk, count - first);
+        float turns[chunk];
+        for (size_t i = 0; i < size; ++i)
+            turns[i] = float((phase += steps[first + i].real()) * (0.5 / M_PI));
+        for (size_t i = 0; i < size; ++i)
+            out[first + i] = samples[first + i] * phasor(turns[i]);
+        phase = std::remainder(phase, 2 * M_PI);
+    }
+    return phase;
+}
 
 void find_repeats(RepeatSearch search, const cfloat* samples, size_t count, float* scores,
                   cfloat* correlations)
@@ -26,29 +56,38 @@ void find_repeats(RepeatSearch search, const cfloat* samples, size_t count, floa
         return;
 
     // Four series: the correlation's two parts, and the power of the early and of the late samples.
-    std::vector<float> terms(4 * hops * hop), sums(4 * hops), totals(4 * windows);
-    const float* HWY_RESTRICT early = reinterpret_cast<const float*>(samples);
-    const float* HWY_RESTRICT late = early + 2 * search.lag;
-    float* HWY_RESTRICT term = terms.data();
-    for (size_t i = 0; i < hops * hop; ++i) {
-        const float a = early[2 * i], b = early[2 * i + 1], c = late[2 * i], d = late[2 * i + 1];
-        term[4 * i] = a * c + b * d;
-        term[4 * i + 1] = a * d - b * c;
-        term[4 * i + 2] = a * a + b * b;
-        term[4 * i + 3] = c * c + d * d;
-    }
-    for (size_t at = 0; at < hops; ++at) {
-        float sum[4] = {};
-        for (size_t i = at * hop; i < (at + 1) * hop; ++i)
-            for (size_t series = 0; series < 4; ++series)
-                sum[series] += term[4 * i + series];
-        std::copy_n(sum, 4, &sums[4 * at]);
+    constexpr size_t chunk = 32; // hops, which stay in the first cache
+    std::vector<float> terms(4 * chunk * hop), sums(4 * (hops + chunk)),
+        totals(4 * (windows + chunk));
+    for (size_t first = 0; first < hops; first += chunk) {
+        const size_t size = std::min(chunk, hops - first);
+        const float* HWY_RESTRICT early = reinterpret_cast<const float*>(samples + first * hop);
+        const float* HWY_RESTRICT late = early + 2 * search.lag;
+        float* HWY_RESTRICT term = terms.data();
+        for (size_t i = 0; i < size * hop; ++i) {
+            const float a = early[2 * i], b = early[2 * i + 1], c = late[2 * i],
+                        d = late[2 * i + 1];
+            term[4 * i] = a * c + b * d;
+            term[4 * i + 1] = a * d - b * c;
+            term[4 * i + 2] = a * a + b * b;
+            term[4 * i + 3] = c * c + d * d;
+        }
+        constexpr hn::CappedTag<float, 4> d4;
+        for (size_t at = 0; at < size; ++at) {
+            for (size_t series = 0; series < 4; series += hn::Lanes(d4)) {
+                auto sum = hn::Zero(d4);
+                for (size_t i = at * hop; i < (at + 1) * hop; ++i)
+                    sum = hn::Add(sum, hn::LoadU(d4, term + 4 * i + series));
+                hn::StoreU(sum, d4, &sums[4 * (first + at) + series]);
+            }
+        }
     }
     float* HWY_RESTRICT total = totals.data();
-    for (size_t i = 0; i < search.window; ++i) {
-        const float* HWY_RESTRICT sum = &sums[4 * i];
-        for (size_t at = 0; at < 4 * windows; ++at)
-            total[at] += sum[at];
+    for (size_t at = 0; at < 4 * windows; at += lanes) {
+        Floats sum = hn::Zero(df);
+        for (size_t i = 0; i < search.window; ++i)
+            sum = hn::Add(sum, hn::LoadU(df, &sums[at + 4 * i]));
+        hn::StoreU(sum, df, total + at);
     }
 
     std::vector<float> coefficients(windows);
@@ -146,6 +185,43 @@ HWY_EXPORT(find_repeats);
 HWY_EXPORT(rotate);
 HWY_EXPORT(resample);
 HWY_EXPORT(clip_to_streams);
+HWY_EXPORT(energy);
+HWY_EXPORT(wander);
+
+std::vector<std::pair<size_t, float>> find_peaks(const float* scores, size_t count, size_t span,
+                                                 float threshold, size_t& at)
+{
+    std::vector<std::pair<size_t, float>> peaks;
+    while (true) {
+        while (at < count && !(scores[at] > threshold))
+            ++at;
+        if (at + span > count)
+            return peaks;
+        if (const size_t best = std::max_element(scores + at, scores + at + span) - scores;
+            best > at) {
+            at = best;
+            continue;
+        }
+        // The peak is a plateau as long as the prefix, so take its middle.
+        size_t low = at - std::min(at, span / 2), high = at + span / 2 - 1;
+        while (low < at && scores[low] <= 0.9f * scores[at])
+            ++low;
+        while (high > at && scores[high] <= 0.9f * scores[at])
+            --high;
+        peaks.emplace_back((low + high) / 2, scores[at]);
+        at += span;
+    }
+}
+
+float energy(const cfloat* samples, size_t count)
+{
+    return HWY_DYNAMIC_DISPATCH(energy)(samples, count);
+}
+
+double wander(const cfloat* samples, const cfloat* steps, size_t count, double phase, cfloat* out)
+{
+    return HWY_DYNAMIC_DISPATCH(wander)(samples, steps, count, phase, out);
+}
 
 size_t clip_to_streams(const cfloat* samples, size_t count, size_t streams, float scale,
                        cfloat* out)

@@ -132,6 +132,58 @@ class TransportCode:
         self, llrs: FloatArray, scrambling: LabelArray, iterations: int, /
     ) -> bytes | None: ...
 
+class Dft:
+    """Output k is scale times the sum of input i times exp(-2 pi j inputs[i] outputs[k] / size)."""
+
+    def __init__(
+        self, size: int, inputs: CountArray, outputs: CountArray, scale: float, /
+    ) -> None: ...
+    def apply(self, values: ComplexArray, out: ComplexArray, /) -> None:
+        """Transform along the second of three axes. Both arrays may have any strides."""
+
+    def windows(
+        self, samples: ComplexArray, count: int, stride: int, step: float, unit_power: bool, /
+    ) -> ComplexArray:
+        """Turn sample i by exp(j i step), and return a row for each of `count` windows."""
+
+_Training = tuple[float, float, float]
+
+class Tracker:
+    def __init__(self, fft: int, is_pilot: BoolArray, prior: RealArray, /) -> None: ...
+    def training(self, products: ComplexArray, /) -> _Training: ...
+    def equalise(
+        self, received: ComplexArray, training: _Training, pilots: ComplexArray, tau: float, /
+    ) -> tuple[ComplexArray, FloatArray]:
+        """Return a folded frame's data symbols, and one over the noise variance of each."""
+
+    def steady(
+        self,
+        received: ComplexArray,
+        training: _Training,
+        sent: ComplexArray,
+        pilots: ComplexArray,
+        /,
+    ) -> ComplexArray:
+        """Return a linear precoder's frame without its phases. `sent` is the training symbol."""
+
+def energies(rows: ComplexArray, /) -> RealArray:
+    """Return the sum of the squared magnitudes in each row."""
+
+def wander(
+    samples: ComplexArray, steps: ComplexArray, phase: float, /
+) -> tuple[ComplexArray, float]:
+    """Turn the samples by a phase that moves by each step's real part. Also return its end."""
+
+def lay_out(
+    labels: LabelArray, points: ComplexArray, pilots: ComplexArray, places: CountArray, /
+) -> ComplexArray:
+    """Return (places, users). A place counts along a user's labels, and on along its pilots."""
+
+def find_peaks(
+    scores: FloatArray, first: int, span: int, threshold: float, /
+) -> tuple[list[tuple[int, float]], int]:
+    """Return the middle and the top of each peak from `first` on, and where to go on."""
+
 def find_repeats(
     samples: ComplexArray, hop: int, lag: int, window: int, apart: int, /
 ) -> tuple[FloatArray, ComplexArray]:

@@ -3,9 +3,87 @@
 
 #include <gnuradio/cop_precoding/qam.h>
 
-// The per-sample work of an OFDM terminal, and of the channel emulator before it.
+#include <vector>
+
+// The per-sample work of an OFDM link, and of the channel emulator within it.
 namespace gr::cop_precoding
 {
+
+/// Many Fourier transforms of one size, each in a SIMD lane. Output k is `scale` times the sum of
+/// input i times exp(-2 pi j inputs[i] outputs[k] / size), so negative outputs give the inverse.
+/// The inputs must differ modulo the size. A large prime factor in the size is slow.
+struct Dft {
+    /// A stack of matrices, whose columns are transformed. The strides count elements.
+    template <typename T>
+    struct Columns {
+        T* data;
+        ptrdiff_t matrix, row, col;
+
+        T* column(ptrdiff_t index, ptrdiff_t at) const { return data + index * matrix + at * col; }
+    };
+
+    Dft(size_t size, const std::vector<int>& inputs, const std::vector<int>& outputs, float scale);
+    void apply(size_t count, size_t cols, Columns<const cfloat> in, Columns<cfloat> out) const;
+
+    size_t size;
+    float scale;
+    std::vector<size_t> radices;
+    std::vector<size_t> places, picks; ///< where the inputs go in, and the outputs come out
+    std::vector<cfloat> turns;
+};
+
+/// A user's training arrives as a real gain times exp(j (phase - 2 pi delay bin / fft)).
+struct Training {
+    double delay, phase;
+    double match; ///< the share of its power that lies along that
+};
+
+/// Fits a phase for each symbol, and a tilt across the band that grows steadily with time.
+///
+/// The unknowns are those phases, from the training symbol's on; the tilt at the band's edge, and
+/// its growth in a symbol; and the mean step of the phase. A frame is `symbols` x `width`, with the
+/// training symbol first and a mean power of 1.
+class Tracker
+{
+public:
+    static constexpr double min_noise = 1e-6;
+
+    struct Pilot {
+        size_t time, carrier;
+        double across; ///< from -1 to 1 over the band
+    };
+
+    /// `is_pilot` covers the symbols after the training. `information` is the unknowns' prior.
+    Tracker(size_t fft, size_t width, size_t symbols, const bool* is_pilot,
+            const double* information);
+
+    /// `products` is the training symbol over what was sent.
+    Training training(const cfloat* products) const;
+
+    /// With one gain a frame, the channel is flat. The gain puts the pilots on their lattice.
+    /// It is then refined as the factor of least error, which is a little under unit gain: that is
+    /// the scale that reg=wiener is built for. Writes the data, and one over its noise variance.
+    void equalise(const cfloat* received, Training training, const cfloat* sent_pilots, float tau,
+                  cfloat* data, float* precisions) const;
+
+    /// Removes the phases from a frame in which each subcarrier has a real gain of its own.
+    /// The training and the pilots were sent with a magnitude of 1.
+    void steady(const cfloat* received, Training training, const cfloat* sent_training,
+                const cfloat* sent_pilots, cfloat* out) const;
+
+    const size_t fft, width, symbols;
+    const std::vector<double> prior;
+    std::vector<Pilot> pilots;
+
+private:
+    const Dft d_to_delays;
+};
+
+/// The sum of the squared magnitudes.
+float energy(const cfloat* samples, size_t count);
+
+/// Turns each sample by `phase` plus the real parts of the steps so far. Returns the last phase.
+double wander(const cfloat* samples, const cfloat* steps, size_t count, double phase, cfloat* out);
 
 /// Where a burst opens with two symbols whose halves repeat. Lengths count hops of `hop` samples.
 struct RepeatSearch {
@@ -26,6 +104,11 @@ struct RepeatSearch {
 /// rounding error behind for a faint one.
 void find_repeats(RepeatSearch search, const cfloat* samples, size_t count, float* scores,
                   cfloat* correlations);
+
+/// Goes through the scores from `at` on, as far as it can tell, and leaves `at` there. A peak is
+/// above the threshold, and the highest of the next `span`. Gives its middle and its top.
+std::vector<std::pair<size_t, float>> find_peaks(const float* scores, size_t count, size_t span,
+                                                 float threshold, size_t& at);
 
 /// Multiplies sample i of each of `rows` rows by exp(j (phases[row] + i steps[row])).
 void rotate(const cfloat* samples, size_t rows, size_t length, ptrdiff_t stride,

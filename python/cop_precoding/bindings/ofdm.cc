@@ -2,12 +2,178 @@
 #include "arrays.h"
 #include <gnuradio/cop_precoding/ofdm.h>
 
+#include <algorithm>
 #include <cmath>
 
 namespace gr::cop_precoding
 {
 namespace
 {
+
+Dft new_dft(size_t size, const std::vector<int>& inputs, const std::vector<int>& outputs,
+            float scale)
+{
+    require(size > 1 && size <= 1 << 24, "the size is out of range");
+    Dft dft(size, inputs, outputs, scale);
+    std::vector<size_t> places = dft.places;
+    std::sort(places.begin(), places.end());
+    require(std::adjacent_find(places.begin(), places.end()) == places.end(),
+            "the inputs must differ");
+    return dft;
+}
+
+template <typename T>
+Dft::Columns<T> columns_of(const py::array& stack, T* data)
+{
+    constexpr py::ssize_t item = sizeof(T);
+    require(stack.strides(0) % item == 0 && stack.strides(1) % item == 0 &&
+                stack.strides(2) % item == 0 && uintptr_t(data) % alignof(T) == 0,
+            "the strides must be whole elements");
+    return {data, stack.strides(0) / item, stack.strides(1) / item, stack.strides(2) / item};
+}
+
+void transform(const Dft& dft, const Strided<cfloat>& values, Strided<cfloat> out)
+{
+    require(values.ndim() == 3 && out.ndim() == 3 && values.shape(0) == out.shape(0) &&
+                size_t(values.shape(1)) == dft.places.size() &&
+                size_t(out.shape(1)) == dft.picks.size() && values.shape(2) == out.shape(2),
+            "the stacks do not fit the transform");
+    const auto from = columns_of(values, values.data());
+    const auto to = columns_of(out, out.mutable_data());
+    without_gil([&] { dft.apply(out.shape(0), out.shape(2), from, to); });
+}
+
+auto windows(const Dft& dft, const Dense<cfloat>& samples, uint16_t count, uint32_t stride,
+             double step, bool unit_power)
+{
+    const size_t length = dft.places.size(), width = dft.picks.size();
+    require(count > 0 && size_t(count - 1) * stride + length <= size_t(samples.size()),
+            "the windows do not fit the samples");
+    auto out = new_batch<cfloat>(count, width);
+    cfloat* values = out.mutable_data();
+    without_gil([&] {
+        // Rows a power of two apart would compete for one set of the cache.
+        const size_t pitch = length + 8;
+        std::vector<cfloat> turned(count * pitch);
+        for (size_t row = 0; row < count; ++row) {
+            const double phase = step * double(row * stride);
+            rotate(samples.data() + row * stride, 1, length, 0, &phase, &step,
+                   &turned[row * pitch]);
+        }
+        dft.apply(count, 1, {turned.data(), ptrdiff_t(pitch), 1, 1},
+                  {values, ptrdiff_t(width), 1, 1});
+        if (unit_power) {
+            const float power = energy(values, count * width) / float(count * width);
+            const float scale = power > 1e-30f ? 1 / std::sqrt(power) : 0;
+            std::for_each_n(values, count * width, [=](cfloat& value) { value *= scale; });
+        }
+    });
+    return out;
+}
+
+Tracker new_tracker(uint16_t fft, const Dense<bool>& is_pilot, const Dense<double>& prior)
+{
+    const size_t symbols = 1 + batch_size(is_pilot), width = is_pilot.shape(1);
+    require(symbols > 1 && width > 1 && width <= fft, "the frame is empty, or wider than the FFT");
+    require(batch_size(prior, symbols + 3) == symbols + 3, "the prior does not fit the frame");
+    return Tracker(fft, width, symbols, is_pilot.data(), prior.data());
+}
+
+using TrainingTuple = std::tuple<double, double, double>;
+
+TrainingTuple training_of(const Tracker& tracker, const Dense<cfloat>& products)
+{
+    require(size_t(products.size()) == tracker.width, "each subcarrier needs one product");
+    const Training found = without_gil([&] { return tracker.training(products.data()); });
+    return {found.delay, found.phase, found.match};
+}
+
+Training checked_frame(const Tracker& tracker, const Dense<cfloat>& received,
+                       TrainingTuple training, const Dense<cfloat>& pilots)
+{
+    require(batch_size(received, tracker.width) == tracker.symbols &&
+                size_t(pilots.size()) == tracker.pilots.size(),
+            "the frame or its pilots do not fit the tracker");
+    return {std::get<0>(training), std::get<1>(training), std::get<2>(training)};
+}
+
+auto equalised(const Tracker& tracker, const Dense<cfloat>& received, TrainingTuple training,
+               const Dense<cfloat>& pilots, float tau)
+{
+    const Training start = checked_frame(tracker, received, training, pilots);
+    require(tau > 0, "tau must be positive");
+    const size_t count = (tracker.symbols - 1) * tracker.width - tracker.pilots.size();
+    Dense<cfloat> data(count);
+    Dense<float> precisions(count);
+    without_gil([&] {
+        tracker.equalise(received.data(), start, pilots.data(), tau, data.mutable_data(),
+                         precisions.mutable_data());
+    });
+    return std::pair(data, precisions);
+}
+
+auto steadied(const Tracker& tracker, const Dense<cfloat>& received, TrainingTuple training,
+              const Dense<cfloat>& sent, const Dense<cfloat>& pilots)
+{
+    const Training start = checked_frame(tracker, received, training, pilots);
+    require(size_t(sent.size()) == tracker.width, "the training does not fit the tracker");
+    auto out = new_batch<cfloat>(tracker.symbols, tracker.width);
+    without_gil([&] {
+        tracker.steady(received.data(), start, sent.data(), pilots.data(), out.mutable_data());
+    });
+    return out;
+}
+
+auto energies(const Dense<cfloat>& rows)
+{
+    const size_t count = batch_size(rows), length = rows.shape(1);
+    Dense<double> out(count);
+    double* sums = out.mutable_data();
+    without_gil([&] {
+        for (size_t row = 0; row < count; ++row)
+            sums[row] = energy(rows.data() + row * length, length);
+    });
+    return out;
+}
+
+auto wandered(const Dense<cfloat>& samples, const Dense<cfloat>& steps, double phase)
+{
+    const size_t count = samples.size();
+    require(size_t(steps.size()) == count, "each sample needs one step");
+    Dense<cfloat> out(count);
+    phase = without_gil(
+        [&] { return wander(samples.data(), steps.data(), count, phase, out.mutable_data()); });
+    return std::pair(out, phase);
+}
+
+auto laid_out(const Dense<int32_t>& labels, const Dense<cfloat>& points,
+              const Dense<cfloat>& pilots, const Dense<int64_t>& places)
+{
+    const size_t users = batch_size(labels), data = labels.shape(1), order = points.size();
+    require(batch_size(pilots) == users, "each user needs a row of pilots");
+    require(order > 0 && (order & (order - 1)) == 0, "the points must number a power of two");
+    const size_t count = places.size(), extra = pilots.shape(1);
+    const int64_t* place = places.data();
+    require(std::all_of(place, place + count, [&](size_t at) { return at < data + extra; }),
+            "a place is outside the frame");
+    auto out = new_batch<cfloat>(count, users);
+    without_gil([=, to = out.mutable_data(), label = labels.data(), point = points.data(),
+                 pilot = pilots.data()]() mutable {
+        for (size_t i = 0; i < count; ++i)
+            for (size_t user = 0, at = place[i]; user < users; ++user)
+                *to++ = *(at < data ? point + (label[user * data + at] & (order - 1))
+                                    : pilot + user * extra + at - data);
+    });
+    return out;
+}
+
+auto peaks(const Dense<float>& scores, uint32_t first, uint16_t span, float threshold)
+{
+    require(span > 1, "the span must be at least 2");
+    size_t at = first;
+    const auto found = find_peaks(scores.data(), scores.size(), span, threshold, at);
+    return std::pair(found, at);
+}
 
 auto repeats(const Dense<cfloat>& samples, uint16_t hop, uint16_t lag, uint16_t window,
              uint16_t apart)
@@ -82,6 +248,19 @@ auto resampled(const Dense<cfloat>& samples, const Dense<float>& filters, double
 
 void bind_ofdm(py::module_& module)
 {
+    py::class_<Dft>(module, "Dft")
+        .def(py::init(&new_dft))
+        .def("apply", transform, py::arg(), py::arg().noconvert())
+        .def("windows", windows);
+    py::class_<Tracker>(module, "Tracker")
+        .def(py::init(&new_tracker))
+        .def("training", training_of)
+        .def("equalise", equalised)
+        .def("steady", steadied);
+    module.def("energies", energies);
+    module.def("wander", wandered);
+    module.def("lay_out", laid_out);
+    module.def("find_peaks", peaks);
     module.def("find_repeats", repeats);
     module.def("rotate", rotated);
     module.def("soft_planes", planes);

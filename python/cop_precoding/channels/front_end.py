@@ -51,7 +51,10 @@ class FrontEnd:
         """`deviation` is that of the noise. A clock offset changes the number of samples."""
         clean = self.noiseless(samples)
         rows = range(self._sent - len(clean), self._sent)
-        return clean + self._noise.gaussian(self._stream, rows, 1, deviation**2).ravel()
+        noisy = self._noise.gaussian(self._stream, rows, 1, deviation**2).ravel()
+        parts = noisy.view(np.float32)  # NumPy adds these faster than complex numbers.
+        parts += clean.view(np.float32)
+        return noisy
 
     def noiseless(self, samples: ComplexArray) -> ComplexArray:
         impairments, first = self._impairments, self._sent
@@ -66,17 +69,11 @@ class FrontEnd:
             steps = self._walk.gaussian(
                 self._stream, range(first, self._sent), 1, 2 * impairments.phase_noise**2
             )
-            phases = self._phase + steps.real.ravel().cumsum(dtype=np.float64)
-            self._phase, turns = phases[-1] % (2 * np.pi), np.empty_like(out)
-            turns.real, turns.imag = (
-                np.cos(phases, dtype=np.float32),
-                np.sin(phases, dtype=np.float32),
-            )
-            out = out * turns
+            out, self._phase = _kernel.wander(out, steps, self._phase)
         return out
 
     def _resampled(self, samples: ComplexArray) -> ComplexArray:
-        held = np.concatenate([self._held, samples])
+        held = np.concatenate([self._held, samples], dtype=np.complex64)
         if not self._resamples:
             self._held = held[len(samples) :]
             return held[: len(samples)]

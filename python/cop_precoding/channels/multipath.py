@@ -5,13 +5,14 @@ import math
 from typing import Protocol
 
 import numpy as np
-import scipy.fft
 
 from .. import _kernel
 from .._arrays import ComplexArray
 
 MAX_TURN = 0.1
 """The radians that a path may turn between two times at which the channel is worked out."""
+_BLOCKS = 8
+"""So many are filtered at once, which stay in the cache."""
 
 
 class Responses(Protocol):
@@ -36,15 +37,31 @@ class Multipath:
             self._step = max(
                 1, min(self._step, math.floor(MAX_TURN / (2 * math.pi * responses.doppler)))
             )
+        bins = np.arange(self._size)
+        self._forward = _kernel.Dft(self._size, bins, bins, 1)
+        self._back = _kernel.Dft(self._size, bins, -bins[overlap:][: self._step], 1 / self._size)
         self._products: dict[int, _kernel.Product] = {}
 
     def process(self, samples: ComplexArray) -> ComplexArray:
         """Turn (samples, antennas) into (samples, users)."""
+        size = _BLOCKS * self._step
+        first = self._piece(samples[:size])
+        if len(samples) <= size:
+            return first
+        out = np.empty((len(samples), first.shape[1]), np.complex64)
+        out[:size] = first
+        for start in range(size, len(samples), size):
+            out[start : start + size] = self._piece(samples[start : start + size])
+        return out
+
+    def _piece(self, samples: ComplexArray) -> ComplexArray:
         overlap, step, count = self._responses.length - 1, self._step, len(samples)
         if self._history is None:
             self._history = np.zeros((overlap, samples.shape[1]), np.complex64)
         room = np.zeros((self._size, samples.shape[1]), np.complex64)
-        padded = np.concatenate([self._history, samples, room], dtype=np.complex64)
+        padded = np.ascontiguousarray(
+            np.concatenate([self._history, samples, room], dtype=np.complex64)
+        )
         self._history, first = padded[count : count + overlap].copy(), self._time
         self._time += count
         if not self._responses.doppler:
@@ -63,19 +80,25 @@ class Multipath:
 
     def _spectra(self, padded: ComplexArray, start: int, blocks: int) -> ComplexArray:
         """(bins, blocks, antennas)."""
-        windows = np.lib.stride_tricks.sliding_window_view(padded[start:], self._size, axis=0)
-        chosen = windows[:: self._step][:blocks].transpose(2, 0, 1)
-        return np.asarray(scipy.fft.fft(chosen, axis=0))
+        row, item = padded.strides
+        shape, strides = (blocks, self._size, padded.shape[1]), (self._step * row, row, item)
+        windows: ComplexArray = np.ndarray(shape, np.complex64, padded, start * row, strides)
+        spectra = np.empty((self._size, blocks, padded.shape[1]), np.complex64)
+        self._forward.apply(windows, spectra.swapaxes(0, 1))
+        return spectra
 
     def _filtered(self, spectra: ComplexArray, knot: int) -> ComplexArray:
         if knot not in self._products:
-            taps = self._responses.at(knot * self._step).transpose(2, 0, 1)
-            product = _kernel.product(scipy.fft.fft(taps, self._size, axis=0))
+            taps = self._responses.at(knot * self._step)
+            users, antennas, length = taps.shape
+            response = np.zeros((self._size, users, antennas), np.complex64)
+            response[:length] = taps.transpose(2, 0, 1)
+            gains = np.empty_like(response)
+            self._forward.apply(response.swapaxes(0, 1), gains.swapaxes(0, 1))
             self._products = {at: each for at, each in self._products.items() if at == knot - 1} | {
-                knot: product
+                knot: _kernel.product(gains)
             }
-        blocks = scipy.fft.ifft(self._products[knot].apply(spectra), axis=0, overwrite_x=True)
-        overlap = self._responses.length - 1
-        return np.asarray(
-            blocks[overlap : overlap + self._step].swapaxes(0, 1).reshape(-1, blocks.shape[2])
-        )
+        mixed = self._products[knot].apply(spectra).swapaxes(0, 1)
+        out = np.empty((len(mixed), self._step, mixed.shape[2]), np.complex64)
+        self._back.apply(mixed, out)
+        return out.reshape(-1, out.shape[2])

@@ -118,9 +118,7 @@ class Estimator:
         self, rows: ComplexArray, delays: CountArray, weights: AnyArray
     ) -> tuple[AnyArray, ComplexArray]:
         taps = weights @ self._to_delays(rows.astype(np.complex128))[delays]
-        response = np.zeros((self._grid.waveform.fft, rows.shape[1]), np.complex64)
-        response[delays] = taps
-        return taps, scipy.fft.fft(response, axis=0, overwrite_x=True)[self._grid.bins]
+        return taps, self._grid.response(delays, taps)
 
     def _steadied(self, received: ComplexArray, fitted: ComplexArray) -> ComplexArray:
         """Turn each symbol to the fit. A clock offset also tilts them, in step with their time."""

@@ -100,7 +100,7 @@ class Opening:
         """`received` is (symbols, subcarriers) of the opening."""
         even = received[:, self._grid.even].astype(np.complex128)
         steps = (even[1:] * even[:-1].conj()).ravel()
-        size = float(np.abs(steps).mean())
+        size = float(np.abs(steps).sum()) / len(steps)
         if not 0 < size < np.inf:
             return None
         # The noise is not known yet. This scale suits an SNR at which a header is barely read.

@@ -6,7 +6,6 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from .._arrays import ComplexArray, CountArray
 from .waveform import Grid, Waveform
@@ -27,10 +26,7 @@ class Report(NamedTuple):
 
     def rows(self, grid: Grid) -> ComplexArray:
         """The user's row of H on each subcarrier."""
-        response = np.zeros((grid.waveform.fft, grid.waveform.antennas), np.complex64)
-        response[self.delays] = self.taps
-        rows: ComplexArray = scipy.fft.fft(response, axis=0, overwrite_x=True)[grid.bins]
-        return rows
+        return grid.response(self.delays, self.taps)
 
 
 def report_bytes(report: Report, waveform: Waveform) -> bytes:

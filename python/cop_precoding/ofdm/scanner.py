@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finds where bursts open, in a stream that comes in pieces."""
 
+import cmath
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -50,22 +51,11 @@ class Scanner:
             return
         self._scores = scores = np.concatenate([self._scores, scores])
         self._correlations = correlations = np.concatenate([self._correlations, correlations])
-        at, span = self._next - self._first, self._span
-        while at < len(scores):
-            above = scores[at:] > self._threshold
-            at += int(above.argmax()) if above.any() else len(above)
-            if at + span > len(scores):
-                break
-            if step := int(scores[at : at + span].argmax()):
-                at += step
-                continue
-            # The peak is a plateau as long as the prefix, so take its middle.
-            low = max(0, at - span // 2)
-            top = np.flatnonzero(scores[low : at + span // 2] > 0.9 * scores[at])
-            middle = low + (int(top[0]) + int(top[-1])) // 2
-            offset = float(np.angle(correlations[middle])) / np.pi
-            yield Candidate((self._first + middle) * self._hop, offset, float(scores[at]) ** 0.5)
-            at += span
+        span = self._span
+        peaks, at = _kernel.find_peaks(scores, self._next - self._first, span, self._threshold)
+        for middle, top in peaks:
+            offset = cmath.phase(correlations[middle]) / cmath.pi
+            yield Candidate((self._first + middle) * self._hop, offset, top**0.5)
         dropped = max(0, min(at, len(scores)) - span)
         self._next, self._first = self._first + at, self._first + dropped
         self._scores, self._correlations = scores[dropped:], correlations[dropped:]

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from .. import _kernel, limits
 from .._arrays import ComplexArray, FloatArray
 from ..qam import fold
-from .equalisers import equalise_folded, equalise_linear
+from .equalisers import equalise_linear
 from .estimation import Estimator
 from .opening import Frame, Opening, Sounding
 from .packet import SEQUENCE_NUMBERS, packet_code
 from .report import Report, report_bytes
 from .scanner import Candidate, Scanner
 from .tracking import Tracker, Training
-from .waveform import QPSK, Waveform, grid_of
+from .waveform import Waveform, grid_of, pilots
 
 _PIECE = 1 << 16
 _LOUDEST = 1e12
@@ -116,9 +116,8 @@ class Terminal:
 
     def _symbols(self, start: int, count: int, offset: float) -> ComplexArray:
         """(count, subcarriers), at a mean power of 1 unless they are silent."""
-        values = self._grid.demodulate(self._samples[start - self._position :], count, offset)
-        power = float(np.vdot(values, values).real) / values.size
-        return values * np.float32(power**-0.5 if 1e-30 < power < math.inf else 0)
+        samples = self._samples[start - self._position :]
+        return self._grid.demodulate(samples, count, offset, unit_power=True)
 
     def _read_header(self, candidate: Candidate) -> None:
         count = self._waveform.opening_symbols
@@ -172,14 +171,16 @@ class Terminal:
 
     def _soft_bits(self, received: ComplexArray, header: Frame, heard: Heard) -> FloatArray:
         grid, user, qam = self._grid, self._user, packet_code(self._grid, *header[:2]).qam
-        common = grid, self._tracker, received, self._training(received)
+        tracker, training = self._tracker, self._training(received)
         if header.tau is None:
-            pilots = QPSK.points.take(grid.pilot_labels(user, QPSK))
-            symbols, precisions = equalise_linear(*common, grid.training(user), pilots)
+            symbols, precisions = equalise_linear(
+                grid, tracker, received, training, grid.training(user), pilots(grid, user, 4)
+            )
         else:
-            pilots = qam.points.take(grid.pilot_labels(user, qam))
-            symbols, precisions = equalise_folded(*common, pilots, header.tau)
-        self.sinr_db = 10 * math.log10(max(float(precisions.mean()), 1e-10))
+            symbols, precisions = tracker.kernel.equalise(
+                received, training, pilots(grid, user, qam.order), header.tau
+            )
+        self.sinr_db = 10 * math.log10(max(float(precisions.sum()) / len(precisions), 1e-10))
         heard.symbols.append(symbols)
         heard.folded.append(fold(symbols, header.tau) if header.tau else symbols)
         return _kernel.soft_planes(symbols, precisions, qam.levels, header.tau or 0)

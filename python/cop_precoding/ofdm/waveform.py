@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-import scipy.fft
 
 from .. import _kernel, limits
-from .._arrays import BoolArray, ComplexArray, CountArray, LabelArray, RealArray
+from .._arrays import AnyArray, BoolArray, ComplexArray, CountArray, LabelArray
 from ..coding.scrambling import gold, gold_labels
 from ..qam import Qam
 
@@ -107,6 +106,9 @@ class Grid:
         """The frequency of each subcarrier, from the most negative up."""
         self.even = slice(width // 2 % 2, None, 2)
         """The subcarriers that make a symbol with two equal halves."""
+        times = np.arange(-waveform.prefix, waveform.fft)
+        self._to_samples = _kernel.Dft(waveform.fft, self.bins, -times, width**-0.5)
+        self._to_carriers = _kernel.Dft(waveform.fft, np.arange(waveform.fft), self.bins, 1)
 
         spacing = min(12, width // 6, width * symbols // MIN_PILOTS)
         stagger = next(step for step in (5, 3, 2) if math.gcd(step, spacing) == 1)
@@ -137,26 +139,30 @@ class Grid:
 
     def modulate(self, values: ComplexArray, out: ComplexArray) -> None:
         """Turn (symbols, subcarriers, antennas) into samples. Power 1 on each gives power 1."""
-        waveform, half = self.waveform, self.waveform.subcarriers // 2
-        spectra = np.zeros((len(values), waveform.fft, waveform.antennas), np.complex64)
-        scale = np.float32(waveform.subcarriers**-0.5)
-        np.multiply(values[:, :half], scale, out=spectra[:, -half:])
-        np.multiply(values[:, half:], scale, out=spectra[:, : waveform.subcarriers - half])
-        bodies = scipy.fft.ifft(spectra, axis=1, norm="forward", overwrite_x=True)
-        symbols = out.reshape(len(values), -1, waveform.antennas)
-        symbols[:, waveform.prefix :] = bodies
-        symbols[:, : waveform.prefix] = bodies[:, -waveform.prefix :]
+        self._to_samples.apply(values, out.reshape(len(values), -1, self.waveform.antennas))
 
-    def demodulate(self, samples: ComplexArray, count: int, offset: float) -> ComplexArray:
+    def demodulate(
+        self, samples: ComplexArray, count: int, offset: float, unit_power: bool = False
+    ) -> ComplexArray:
         """(count, subcarriers) from windows at the first sample on, less a frequency offset."""
-        waveform, half = self.waveform, self.waveform.subcarriers // 2
-        steps: RealArray = np.full(count, -2 * np.pi * offset / waveform.fft)
-        phases = steps * np.arange(0, count * waveform.symbol_samples, waveform.symbol_samples)
-        windows = _kernel.rotate(samples, waveform.symbol_samples, waveform.fft, phases, steps)
-        spectra = scipy.fft.fft(windows, overwrite_x=True)
-        return np.concatenate(
-            [spectra[:, -half:], spectra[:, : waveform.subcarriers - half]], axis=1
-        )
+        stride, step = self.waveform.symbol_samples, -2 * math.pi * offset / self.waveform.fft
+        return self._to_carriers.windows(samples, count, stride, step, unit_power)
+
+    def response(self, delays: CountArray, taps: AnyArray) -> ComplexArray:
+        """Turn taps of (delays, antennas) into (subcarriers, antennas)."""
+        spread = np.zeros((1, self.waveform.fft, taps.shape[1]), np.complex64)
+        spread[0, delays] = taps
+        rows = np.empty((len(self.bins), taps.shape[1]), np.complex64)
+        self._to_carriers.apply(spread, rows[None])
+        return rows
+
+
+@functools.lru_cache(maxsize=1024)
+def pilots(grid: Grid, user: int, order: int) -> ComplexArray:
+    qam = Qam(order)
+    symbols = qam.map(grid.pilot_labels(user, qam))
+    symbols.flags.writeable = False
+    return symbols
 
 
 @functools.lru_cache(maxsize=1024)
