@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from scipy.linalg import lapack
 from scipy.special import gammaincinv
 
 from .. import _kernel
@@ -34,10 +35,13 @@ class Estimator:
     def __init__(self, grid: Grid) -> None:
         self._grid, waveform = grid, grid.waveform
         width, count = waveform.subcarriers, waveform.antennas
-        self._taper = np.hanning(width + 2)[1:-1, None].astype(np.float32)
+        taper = np.hanning(width + 2)[1:-1, None]
+        self._taper = np.tile(taper / np.linalg.norm(taper), 2 * count).astype(np.float32)
+        self._spread = _kernel.Dft(waveform.fft, grid.bins, -np.arange(waveform.fft), 1)
+        self._unsent, self._bins = grid.sounding.conj(), grid.bins.astype(np.complex64)
         self._places = grid.sounded_in * width + np.arange(width)[:, None]
         self._back = np.argsort(self._places, axis=None).reshape(count, width)
-        self._overlaps = self._to_delays(np.ones((width, 1), np.complex128))[:, 0]
+        self._overlaps = self._correlations(np.ones((width, 1), np.complex64))[0]
         self._median = gammaincinv(count, 0.5) / count
         self._threshold = gammaincinv(count, 1 - _FALSE_TAP) / count
         self._times = np.arange(count) - (count - 1) / 2
@@ -63,13 +67,15 @@ class Estimator:
             profile, noise = self._profile(rows)
             if not profile.any():
                 return None
-            delays, weights, freedom = self._wiener(profile, noise)
+            delays, loads, factor = self._wiener(profile, noise)
             for _ in range(rounds):
-                received = self._steadied(received, self._fitted(rows, delays, weights)[1])
+                received = self._steadied(received, self._fitted(rows, delays, factor)[1])
                 rows = self._rows(received)
-        taps, fitted = self._fitted(rows, delays, weights)
+        taps, fitted = self._fitted(rows, delays, factor)
         if self._is_broken(rows, fitted):
             return None
+        # The filter's degrees of freedom come from the diagonal of its matrix's inverse.
+        freedom = len(delays) - float(lapack.zpotri(factor)[0].diagonal().real @ loads)
         share = min(freedom / len(rows), 0.9)
         power = _power(fitted)
         noise = max(_power(rows - fitted) / (1 - share), power / MAX_SNR)
@@ -86,38 +92,41 @@ class Estimator:
         return bool((0.7 * powers - overlaps > 3 * np.sqrt(powers * errors.min())).any())
 
     def _rows(self, received: ComplexArray) -> ComplexArray:
-        rows: ComplexArray = received.take(self._places) * self._grid.sounding.conj()
+        rows: ComplexArray = received.take(self._places) * self._unsent
         return rows
 
-    def _to_delays(self, rows: AnyArray) -> AnyArray:
-        spectra = np.zeros((self._grid.waveform.fft, rows.shape[1]), rows.dtype)
-        spectra[self._grid.bins] = rows
-        return np.asarray(scipy.fft.ifft(spectra, axis=0, norm="forward", overwrite_x=True))
+    def _correlations(self, rows: ComplexArray) -> AnyArray:
+        """(antennas, delays), in double precision, because the filter is ill-conditioned."""
+        below = len(rows) // 2
+        spectra = np.zeros((rows.shape[1], self._grid.waveform.fft), np.complex128)
+        spectra[:, -below:], spectra[:, : len(rows) - below] = rows[:below].T, rows[below:].T
+        return np.asarray(scipy.fft.ifft(spectra, norm="forward", overwrite_x=True))
 
     def _profile(self, rows: ComplexArray) -> tuple[RealArray, float]:
         """The power of a tap at each delay, or 0 if it is lost in the noise; and that noise."""
-        parts = self._to_delays(rows * self._taper).view(np.float32)
-        powers = np.einsum("dm,dm->d", parts, parts).astype(np.float64)
-        powers /= rows.shape[1] * float(np.square(self._taper).sum())
+        tapered = (rows.view(np.float32) * self._taper).view(np.complex64)
+        taps = np.empty((self._grid.waveform.fft, rows.shape[1]), np.complex64)
+        self._spread.apply(tapered[None], taps[None])
+        powers = _kernel.energies(taps) / rows.shape[1]
         floor = max(
             np.partition(powers, len(powers) // 2)[len(powers) // 2] / self._median,
-            powers.mean() / MAX_SNR / 10,
+            powers.sum() / len(powers) / MAX_SNR / 10,
         )
         return np.where(powers > self._threshold * floor, powers - floor, 0) / len(powers), float(
             floor
         )
 
-    def _wiener(self, profile: RealArray, noise: float) -> tuple[CountArray, AnyArray, float]:
-        """The taps in use, what turns their correlations into them, and its degrees of freedom."""
+    def _wiener(self, profile: RealArray, noise: float) -> tuple[CountArray, RealArray, AnyArray]:
+        """The taps in use, noise over each one's power, and the filter's Cholesky factor."""
         delays = np.flatnonzero(profile)
         loads = noise / profile[delays]
-        weights = np.linalg.inv(self._overlaps[delays[:, None] - delays] + np.diag(loads))
-        return delays, weights, float(len(delays) - (weights.diagonal().real * loads).sum())
+        matrix = self._overlaps[delays[:, None] - delays] + np.diag(loads)
+        return delays, loads, lapack.zpotrf(matrix)[0]
 
     def _fitted(
-        self, rows: ComplexArray, delays: CountArray, weights: AnyArray
+        self, rows: ComplexArray, delays: CountArray, factor: AnyArray
     ) -> tuple[AnyArray, ComplexArray]:
-        taps = weights @ self._to_delays(rows.astype(np.complex128))[delays]
+        taps = lapack.zpotrs(factor, self._correlations(rows).take(delays, axis=1).T)[0]
         return taps, self._grid.response(delays, taps)
 
     def _steadied(self, received: ComplexArray, fitted: ComplexArray) -> ComplexArray:
@@ -125,8 +134,8 @@ class Estimator:
         expected = (fitted * self._grid.sounding).take(self._back)
         products, bins = received * expected.conj(), self._grid.bins
         phases = np.angle(products.sum(axis=1, dtype=np.complex128))
-        tilts = ((products @ bins.astype(np.complex64)) * np.exp(-1j * phases)).imag
-        stiffness = np.square(np.abs(expected)) @ np.square(bins, dtype=np.float32)
+        tilts = ((products @ self._bins) * np.exp(-1j * phases)).imag
+        stiffness = _kernel.energies(expected * self._bins)
         steps = -self._times * (self._times @ tilts) / (np.square(self._times) @ stiffness + 1e-30)
         return _kernel.rotate(received, len(bins), len(bins), steps * bins[0] - phases, steps)
 
