@@ -22,6 +22,7 @@ add_library(gnuradio-cop_precoding STATIC
     link/random_words.cc
     link/soft_bits.cc
     ofdm/dft.cc
+    ofdm/muting.cc
     ofdm/samples.cc
     ofdm/soft_planes.cc
     ofdm/tracker.cc

@@ -40,15 +40,18 @@ private:
     uint32_t remainder(const uint8_t* data, size_t length) const
     {
         uint32_t rest = 0;
-        for (; length >= 4; length -= 4, data += 4)
-            rest = d_tables[3][rest >> 24 ^ data[0]] ^ d_tables[2][(rest >> 16 & 255) ^ data[1]] ^
-                   d_tables[1][(rest >> 8 & 255) ^ data[2]] ^ d_tables[0][(rest & 255) ^ data[3]];
+        for (; length >= 8; length -= 8, data += 8) {
+            uint32_t next = 0;
+            for (size_t i = 8; i-- > 0;)
+                next ^= d_tables[7 - i][data[i] ^ (i < 4 ? rest >> (24 - 8 * i) & 255 : 0)];
+            rest = next;
+        }
         for (; length > 0; --length)
             rest = rest << 8 ^ d_tables[0][rest >> 24 ^ *data++];
         return rest;
     }
 
-    std::array<std::array<uint32_t, 256>, 4> d_tables{}; ///< for a byte with 0 to 3 more after it
+    std::array<std::array<uint32_t, 256>, 8> d_tables{}; ///< for a byte with 0 to 7 more after it
 };
 
 inline constexpr Crc crc24a(0x864CFB, 3), crc24b(0x800063, 3), crc16(0x1021, 2);

@@ -126,14 +126,14 @@ void rotate(const cfloat* samples, size_t rows, size_t length, ptrdiff_t stride,
 }
 
 size_t clip_to_streams(const cfloat* samples, size_t count, size_t streams, float scale,
-                       cfloat* out)
+                       cfloat* const* out)
 {
     constexpr size_t chunk = 256;
     size_t clipped = 0;
     for (size_t first = 0; first < count; first += chunk) {
         const size_t size = std::min(chunk, count - first);
         for (size_t stream = 0; stream < streams; ++stream) {
-            cfloat* HWY_RESTRICT to = out + stream * count + first;
+            cfloat* HWY_RESTRICT to = out[stream] + first;
             for (size_t i = 0; i < size; ++i)
                 std::memcpy(to + i, samples + (first + i) * streams + stream, sizeof(cfloat));
             float* HWY_RESTRICT parts = reinterpret_cast<float*>(to);
@@ -224,7 +224,7 @@ double wander(const cfloat* samples, const cfloat* steps, size_t count, double p
 }
 
 size_t clip_to_streams(const cfloat* samples, size_t count, size_t streams, float scale,
-                       cfloat* out)
+                       cfloat* const* out)
 {
     return HWY_DYNAMIC_DISPATCH(clip_to_streams)(samples, count, streams, scale, out);
 }

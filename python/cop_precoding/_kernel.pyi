@@ -179,6 +179,13 @@ def lay_out(
 ) -> ComplexArray:
     """Return (places, users). A place counts along a user's labels, and on along its pilots."""
 
+def scaled_frame(
+    training: ComplexArray, data: ComplexArray, bits: int, /
+) -> tuple[ComplexArray, RealArray]:
+    """Mute the costliest subcarriers, scale the rest to a mean power of 1, and put the training
+    first. Also return the scales. The arrays are (subcarriers, symbols, antennas).
+    """
+
 def find_peaks(
     scores: FloatArray, first: int, span: int, threshold: float, /
 ) -> tuple[list[tuple[int, float]], int]:
@@ -199,8 +206,10 @@ def soft_planes(
 ) -> FloatArray:
     """Return a row of LLRs for each bit of a label."""
 
-def clipped_streams(samples: ComplexArray, scale: float, /) -> tuple[ComplexArray, int]:
-    """Return the scaled samples transposed, with magnitudes up to 1, and how many were more."""
+def clip_into(
+    samples: ComplexArray, scale: float, outputs: Sequence[ComplexArray], first: int, /
+) -> int:
+    """Write a scaled column to each output, with magnitudes up to 1. Return how many were more."""
 
 def resample(
     samples: ComplexArray, filters: FloatArray, first: float, step: float, count: int, /

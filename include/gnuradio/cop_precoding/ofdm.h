@@ -79,6 +79,11 @@ private:
     const Dft d_to_delays;
 };
 
+/// One gain serves every subcarrier, so a nearly singular one would drag the rest down. This mutes
+/// the costliest, up to half, as long as that raises the frame's rate at up to `bits` a symbol.
+/// Writes 0 for those, and for the rest the scale that gives a mean power of 1.
+void mute_and_scale(const double* powers, size_t count, double bits, float* scales);
+
 /// The sum of the squared magnitudes.
 float energy(const cfloat* samples, size_t count);
 
@@ -120,10 +125,10 @@ void rotate(const cfloat* samples, size_t rows, size_t length, ptrdiff_t stride,
 void soft_planes(QamAxis axis, float tau, const cfloat* samples, const float* precisions,
                  size_t count, float* llrs);
 
-/// Scales `count` x `streams` samples, limits their magnitude to 1, and writes them stream by
-/// stream. Returns how many it limited.
+/// Scales `count` x `streams` samples, limits their magnitude to 1, and writes each stream to its
+/// own output. Returns how many it limited.
 size_t clip_to_streams(const cfloat* samples, size_t count, size_t streams, float scale,
-                       cfloat* out);
+                       cfloat* const* out);
 
 /// Interpolates at first + i step, where position p lies between samples p + taps / 2 - 1 and the
 /// next. `filters` has phases + 1 rows of `taps`, for fractions from 0 to 1.

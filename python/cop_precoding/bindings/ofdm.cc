@@ -167,6 +167,29 @@ auto laid_out(const Dense<int32_t>& labels, const Dense<cfloat>& points,
     return out;
 }
 
+auto scaled_frame(const Dense<cfloat>& training, const Dense<cfloat>& data, uint8_t bits)
+{
+    require_stack(data);
+    const size_t count = data.shape(0), symbols = data.shape(1), antennas = data.shape(2),
+                 length = symbols * antennas;
+    require(batch_size(training, count, antennas) == 1, "the training must be one symbol");
+    auto values = new_stack<cfloat>(count, 1 + symbols, antennas);
+    Dense<float> scales(count);
+    without_gil([&, to = values.mutable_data(), scale = scales.mutable_data()]() mutable {
+        std::vector<double> powers(count);
+        for (size_t i = 0; i < count; ++i)
+            powers[i] = energy(data.data() + i * length, length) / double(symbols);
+        mute_and_scale(powers.data(), count, bits, scale);
+        for (size_t i = 0; i < count; ++i) {
+            const cfloat* from = data.data() + i * length;
+            to = std::copy_n(training.data() + i * antennas, antennas, to);
+            to = std::transform(from, from + length, to,
+                                [by = scale[i]](cfloat x) { return x * by; });
+        }
+    });
+    return std::pair(values, scales);
+}
+
 auto peaks(const Dense<float>& scores, uint32_t first, uint16_t span, float threshold)
 {
     require(span > 1, "the span must be at least 2");
@@ -218,13 +241,19 @@ auto planes(const Dense<cfloat>& samples, const Dense<float>& precisions, int ax
     return llrs;
 }
 
-auto clipped_streams(const Dense<cfloat>& samples, float scale)
+size_t clip_into(const Dense<cfloat>& samples, float scale, std::vector<Dense<cfloat>> outputs,
+                 uint32_t first)
 {
-    const size_t count = batch_size(samples), streams = samples.shape(1);
-    auto out = new_batch<cfloat>(streams, count);
-    const size_t clipped = without_gil(
-        [&] { return clip_to_streams(samples.data(), count, streams, scale, out.mutable_data()); });
-    return std::pair(out, clipped);
+    const size_t count = batch_size(samples, outputs.size());
+    std::vector<cfloat*> to;
+    for (auto& output : outputs) {
+        require(first + count <= size_t(output.size()) &&
+                    uintptr_t(output.data()) % alignof(cfloat) == 0,
+                "an output is too short, or is misaligned");
+        to.push_back(output.mutable_data() + first);
+    }
+    return without_gil(
+        [&] { return clip_to_streams(samples.data(), count, to.size(), scale, to.data()); });
 }
 
 auto resampled(const Dense<cfloat>& samples, const Dense<float>& filters, double first, double step,
@@ -260,11 +289,12 @@ void bind_ofdm(py::module_& module)
     module.def("energies", energies);
     module.def("wander", wandered);
     module.def("lay_out", laid_out);
+    module.def("scaled_frame", scaled_frame);
     module.def("find_peaks", peaks);
     module.def("find_repeats", repeats);
     module.def("rotate", rotated);
     module.def("soft_planes", planes);
-    module.def("clipped_streams", clipped_streams);
+    module.def("clip_into", clip_into, py::arg(), py::arg(), py::arg().noconvert(), py::arg());
     module.def("resample", resampled);
 }
 

@@ -22,6 +22,8 @@ from .messages import bytes_of
 
 FLUSH_SAMPLES = 1024
 """The zeros before a pause. They push the last burst through the blocks that follow."""
+CALL_SECONDS = 0.005
+"""A call of the block is costly, so it goes on to another burst until it has taken this long."""
 _REPORTS, _START, _END, _TIME = map(pmt.intern, ("reports", "tx_sob", "tx_eob", "tx_time"))
 
 
@@ -114,7 +116,7 @@ class _Sender(Block):
 
     def _restart(self) -> None:
         self.schedule.restart()
-        self._burst, self._is_flushed = self._flush[:0].T, True
+        self._burst, self._is_flushed = self._flush[:0], True
 
     def _on_report(self, message: Any) -> None:
         try:
@@ -126,26 +128,28 @@ class _Sender(Block):
             self.counts["refused_reports"] += 1
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
-        if not self._burst.size:
-            is_spent = all(intake.is_spent for intake in self._intakes)
-            with self.lock:
-                burst = None if is_spent else self.schedule.next_burst()
-            if burst is None and self._is_flushed:
-                time.sleep(POLL_SECONDS)
-                return WORK_DONE if is_spent else 0
-            self._is_flushed = burst is None
-            self._begin(self._flush if burst is None else burst)
-        count = min(len(outputs[0]), self._burst.shape[1])
-        for output, samples in zip(outputs, self._burst, strict=True):
-            output[:count, 0] = samples[:count]
-        self._burst = self._burst[:, count:]
-        return count
+        written, until = 0, time.monotonic() + CALL_SECONDS
+        while written < len(outputs[0]) and not (written and time.monotonic() > until):
+            if not len(self._burst):
+                is_spent = all(intake.is_spent for intake in self._intakes)
+                with self.lock:
+                    burst = None if is_spent else self.schedule.next_burst()
+                if burst is None and written:
+                    break  # The reports may be waiting for this call to end.
+                if burst is None and self._is_flushed:
+                    time.sleep(POLL_SECONDS)
+                    return WORK_DONE if is_spent else 0
+                self._is_flushed = burst is None
+                self._begin(self._flush if burst is None else burst, written)
+            piece = self._burst[: len(outputs[0]) - written]
+            self.counts["clipped"] += _kernel.clip_into(piece, self._scale, outputs, written)
+            self._burst, written = self._burst[len(piece) :], written + len(piece)
+        return written
 
-    def _begin(self, burst: ComplexArray) -> None:
-        self._burst, clipped = _kernel.clipped_streams(burst, self._scale)
-        self.counts["clipped"] += clipped
+    def _begin(self, burst: ComplexArray, written: int) -> None:
+        self._burst = burst
         self.counts["samples"] += len(burst)
-        first = self.nitems_written(0)
+        first = self.nitems_written(0) + written
         tags = [(first, _START, pmt.PMT_T), (first + len(burst) - 1, _END, pmt.PMT_T)]
         if self.clock:
             now, sample_rate, lead = self.clock
@@ -158,6 +162,6 @@ class _Sender(Block):
                     pmt.make_tuple(pmt.from_uint64(int(start)), pmt.from_double(start % 1)),
                 )
             )
-        for antenna in range(len(self._burst)):
+        for antenna in range(burst.shape[1]):
             for tag in tags:
                 self.add_item_tag(antenna, *tag)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from .. import limits
+from .. import _kernel, limits
 from .._arrays import ComplexArray, LabelArray
 from ..precoders import make_precoder
 from ..precoders.base import Precoder
@@ -15,7 +15,7 @@ from .beams import Beams
 from .opening import MIN_RATE, Frame, Opening, Sounding, packed
 from .packet import PacketCode, packet_code, rate_steps
 from .report import read_report
-from .waveform import QPSK, Waveform, grid_of
+from .waveform import QPSK, Waveform, grid_of, pilots
 
 STALE_SOUNDINGS = 3
 """A report is dropped once this many later soundings have gone out."""
@@ -151,11 +151,12 @@ class AccessPoint:
         precoder, checked = self._precoder(code.qam.order), self._checked(payloads, code.capacity)
         header = Frame(code.qam.order, rate_steps(code_rate), precoder.tau)
         users = [user for user in self.ready if checked[user]]
-        shape = self._waveform.subcarriers, 1 + self._waveform.symbols, self._waveform.antennas
-        values: ComplexArray = np.zeros(shape, np.complex64)
         if users:
             packets = {user: (self._sent[user], checked[user]) for user in users}
             values = self._precoded(precoder, users, code.encode(packets))
+        else:
+            shape = self._waveform.subcarriers, 1 + self._waveform.symbols, self._waveform.antennas
+            values = np.zeros(shape, np.complex64)
         burst = self._burst(header, values.swapaxes(0, 1))
         for user in users:
             self._sent[user] += 1
@@ -200,10 +201,10 @@ class AccessPoint:
     def _symbols(self, precoder: Precoder, users: list[int], labels: LabelArray) -> ComplexArray:
         """(subcarriers, symbols, users). A linear precoder's pilots are QPSK at any order."""
         grid, qam = self._grid, precoder.qam
-        pilot_qam = QPSK if precoder.tau is None else qam
-        pilots = np.array([grid.pilot_labels(user, pilot_qam) for user in users]) + qam.order
-        labels = np.hstack([labels, pilots]).T.take(grid.by_carrier, axis=0)
-        return np.concatenate([qam.points, pilot_qam.points]).take(labels)
+        order = QPSK.order if precoder.tau is None else qam.order
+        known = np.array([pilots(grid, user, order) for user in users])
+        symbols = _kernel.lay_out(labels, qam.points, known, grid.by_carrier)
+        return symbols.reshape(*grid.by_carrier.shape, len(users))
 
     def _beams_for(self, precoder: Precoder, users: list[int]) -> Beams:
         key = precoder.qam.order, *users
@@ -216,11 +217,10 @@ class AccessPoint:
         return np.stack([self._rows[user] for user in users], axis=1)
 
     def _burst(self, header: Sounding | Frame, values: ComplexArray) -> ComplexArray:
-        waveform = self._waveform
-        opening = waveform.opening_symbols * waveform.symbol_samples
+        waveform, opening = self._waveform, self._opening.samples(header)
         samples = np.empty(
-            (opening + len(values) * waveform.symbol_samples, waveform.antennas), np.complex64
+            (len(opening) + len(values) * waveform.symbol_samples, waveform.antennas), np.complex64
         )
-        self._grid.modulate(self._opening.values(header), samples[:opening])
-        self._grid.modulate(values, samples[opening:])
+        samples[: len(opening)] = opening
+        self._grid.modulate(values, samples[len(opening) :])
         return samples

@@ -13,9 +13,6 @@ from ..precoders.inverse import right_inverses
 from ..precoders.prepared import PreparedPrecoder
 from ..qam import fold
 
-_GAP = 1.4
-"""How much more SNR than Shannon's a fold and a QAM grid need for their rate."""
-
 
 class Precoded(NamedTuple):
     values: ComplexArray
@@ -43,20 +40,16 @@ class Beams:
         scales = np.divide(users**-0.5, lengths, out=np.zeros_like(lengths), where=lengths > 1e-30)
         self._linear = _kernel.scaled_product(w, scales)
         self._training = self._linear.apply(training.T[:, None])
+        if self._folded is not None:
+            self._training *= _unit_scale(self._training)
 
     def precode(self, symbols: ComplexArray) -> Precoded:
         if self._folded is None:
             values = np.concatenate([self._training, self._linear.apply(symbols)], axis=1)
-            scale = _inverse_root(_powers(values).mean())
+            scale = _unit_scale(values)
             return Precoded(values * scale, np.full(len(values), scale))
         data = self._folded.run(symbols)[0]
-        powers = _powers(data)
-        kept = self._worth_sending(powers)
-        values = np.empty((len(data), 1 + data.shape[1], data.shape[2]), np.complex64)
-        values[:, :1] = self._training * _inverse_root(_powers(self._training).mean())
-        scales = kept * _inverse_root((powers * kept).mean())
-        np.multiply(data, scales[:, None, None], out=values[:, 1:])
-        return Precoded(values, scales)
+        return Precoded(*_kernel.scaled_frame(self._training, data, self._bits))
 
     def forecast(self, symbols: ComplexArray, sent: Precoded) -> tuple[RealArray, RealArray]:
         """Each user's gain and SINR as (subcarriers, users), if the channels are true."""
@@ -77,25 +70,8 @@ class Beams:
         noises = np.square(np.abs(errors)).mean(axis=(0, 1)) + gain**-2
         return np.tile(scales, users), kept[:, None] / noises
 
-    def _worth_sending(self, powers: RealArray) -> RealArray:
-        """One gain serves every subcarrier, so a nearly singular one would drag the rest down.
 
-        Mute the costliest as long as that raises the rate of the whole frame.
-        """
-        ranked = np.sort(powers)
-        counts = np.arange(1, len(powers) + 1)
-        snrs = len(powers) / np.maximum(ranked.cumsum(), 1e-30)
-        rates = counts * np.minimum(np.log2(1 + snrs / _GAP), self._bits)
-        return np.asarray(
-            powers <= ranked[len(rates) // 2 + rates[len(rates) // 2 :].argmax()], np.float32
-        )
-
-
-def _powers(values: ComplexArray) -> RealArray:
-    """The mean total power on each subcarrier."""
-    parts = values.view(np.float32).reshape(len(values), -1)
-    return np.asarray(np.einsum("kp,kp->k", parts, parts) / values.shape[1], np.float64)
-
-
-def _inverse_root(power: float) -> np.float32:
+def _unit_scale(values: ComplexArray) -> np.float32:
+    """What makes the mean total power on a subcarrier 1."""
+    power = _kernel.energies(values.reshape(len(values), -1)).mean() / values.shape[1]
     return np.float32(power**-0.5 if power > 0 else 0)

@@ -119,7 +119,7 @@ class Grid:
         """Places in a frame's (symbols, subcarriers)."""
         self.data_carriers = self.data % width
         self.by_carrier = (
-            np.argsort(np.concatenate([self.data, self.pilots])).reshape(symbols, -1).T
+            np.argsort(np.concatenate([self.data, self.pilots])).reshape(symbols, -1).T.copy()
         )
         """(subcarriers, symbols): each place's index in the data followed by the pilots."""
 
