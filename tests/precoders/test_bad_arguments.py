@@ -123,10 +123,23 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
         code = _kernel.TransportCode(*arguments)
         return code.encode(payloads), code.decode(llrs, scrambling, 3)
 
+    def clipped(values, scale, out, first):
+        return _kernel.clip_into(values, scale, [out, out], first)
+
+    def transformed(size, inputs, outputs, scale, values, out):
+        return [_kernel.Dft(size, inputs, outputs, scale).apply(values, out)]
+
+    def tracked(fft, is_pilot, prior, received, sent, pilots, tau):
+        tracker = _kernel.Tracker(fft, is_pilot, prior)
+        training = tracker.training(sent)
+        steady = tracker.steady(received, training, sent, pilots)
+        return steady, tracker.equalise(received, training, pilots, tau)
+
     samples, payloads = oracles.gaussian(rng, 200).astype(np.complex64), np.ones((3, 4), np.uint8)
     llrs, scrambling = rng.standard_normal((2, 96), np.float32), np.ones(96, np.int32)
     graph = _base_graph(2)[:, :3] % np.array([64, 64, 8], np.int32)
     code = _kernel.TransportCode(graph, 10, 8, 4, 1, 2, 96)
+    frame, stacked = samples[:50].reshape(5, 10), samples[:30].reshape(2, 5, 3)
 
     calls = [
         (lambda matrix, vectors: _kernel.product(matrix).apply(vectors), singles, singles),
@@ -162,7 +175,15 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
         (_kernel.rotate, samples, 40, 33, np.ones(3), np.ones(3)),
         (_kernel.soft_planes, single[0], floats, 4, 2.5),
         (_kernel.soft_planes, single[0], floats, 4, 0.0),
-        (_kernel.clipped_streams, single, 0.5),
+        (clipped, samples.reshape(-1, 2), 0.5, samples.copy(), 7),
+        (transformed, 12, np.arange(5), np.arange(-2, 2), 1.0, stacked, stacked[:, :4].copy()),
+        (_kernel.Dft(12, np.arange(12), np.arange(5), 1).windows, samples, 3, 14, 0.1, True),
+        (tracked, 16, np.eye(4, 10, dtype=bool), np.eye(8), frame, samples[:10], samples[:4], 2.5),
+        (_kernel.energies, frame),
+        (_kernel.wander, samples, samples, 0.5),
+        (_kernel.lay_out, scrambling.reshape(2, -1), samples[:4], frame[:2], np.arange(58)),
+        (_kernel.scaled_frame, stacked[:, :1], stacked, 8),
+        (_kernel.find_peaks, llrs[0], 3, 6, 0.5),
         (_kernel.resample, samples, np.ones((3, 8), np.float32), 0.5, 1.001, 100),
         (coded, graph, 10, 8, 4, 1, 2, 96),
         (code.encode, payloads),
