@@ -14,7 +14,7 @@ from gnuradio.cop_precoding.sweep.workers import usable_cores
 
 from timing import Table
 
-PARTS = ("kernels", "stacks", "link", "choosing", "coding", "ofdm", "ldpc")
+PARTS = ("kernels", "stacks", "link", "choosing", "coding", "throughput", "ofdm", "ldpc")
 TARGET_COLUMNS = ("target", "result")
 """They are for maintainers, and stay out of the manual."""
 DOCS = Path(__file__).resolve().parent.parent / "docs"

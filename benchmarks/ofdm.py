@@ -178,13 +178,22 @@ def access_point_table() -> Table:
     fastest = max(rates[name] for name in stock)
     samples = WAVEFORM.frame_samples + WAVEFORM.sounding_samples / INTERVAL
     return [
-        ["transmitter", "Mb/s", "MS/s in real time", "times the faster stock", "target", "result"],
-        *([name, figure(rates[name] / 1e6), "", "", "", ""] for name in stock),
+        [
+            "transmitter",
+            "Mb/s",
+            "MS/s in real time",
+            "times stock at 96 bytes",
+            "times the faster stock",
+            "target",
+            "result",
+        ],
+        *([name, figure(rates[name] / 1e6), *[""] * 5] for name in stock),
         *(
             [
                 name,
                 figure(rates[name] / 1e6),
                 figure(rates[name] / (USERS * 8 * PAYLOAD_BYTES) * samples / 1e6),
+                figure(rates[name] / rates[next(iter(stock))]),
                 *against(rates[name] / fastest, at_least=targets[job.args[0]]),
             ]
             for name, job in own.items()

@@ -18,7 +18,7 @@ DRAWS = {8: 32, 32: 6}
 SNRS_DB = (5, 10, 15, 20, 25, 30, 35, 40)
 NEAR_DB = {8: (34.5, 26.3, 25.3, 24.2), 32: (38.5, 29.2, 25.8, 23.9)}
 """Where to look for 10% of frames lost, for each precoder."""
-FAULTS = (
+FAULTS: tuple[tuple[str, dict[str, float]], ...] = (
     ("none", {}),
     ("Doppler 2 Hz", {"doppler": 2}),
     ("Doppler 5 Hz", {"doppler": 5}),

@@ -87,7 +87,7 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
 
     def test_bursts_are_tagged_timed_backed_off_and_clipped(self):
         parts = loop([self.rng.bytes(9000)] * 3, backoff_db=6)
-        parts.sender.set_clock(lambda: 41.99, 1e6, lead=0.005)
+        parts.sender.set_clock(lambda: 2**31 - 1 / 128, 1e6, lead=0.005)
         taps = [tap(parts.top, (parts.sender, antenna), "c") for antenna in range(3)]
         run(parts.top)
         samples = np.hstack([each() for each in taps])
@@ -101,8 +101,12 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
             self.assertEqual(
                 set(np.diff(edges)), {WAVEFORM.sounding_samples, WAVEFORM.frame_samples, 1024}
             )
-            seconds = [sum(pmt.to_python(t.value)) for t in times]
-            np.testing.assert_allclose(seconds, 41.995 + np.array(edges) / 1e6, rtol=0, atol=1e-9)
+            seconds = [
+                whole - 2**31 + part for whole, part in (pmt.to_python(t.value) for t in times)
+            ]
+            np.testing.assert_allclose(
+                seconds, 0.005 - 1 / 128 + np.array(edges) / 1e6, rtol=0, atol=1e-9
+            )
         sizes = np.abs(samples[np.abs(samples).any(axis=1)])
         self.assertAlmostEqual(np.mean(sizes**2), 10**-0.6, delta=0.01)
         self.assertLessEqual(sizes.max(), 1)

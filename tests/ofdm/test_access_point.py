@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.channels.tdl import DelayLine
-
 from gnuradio.cop_precoding.ofdm.schedule import Schedule
+
 from ofdm_loop import SMALL, Loop, gaussian
 
 
@@ -197,3 +197,9 @@ def test_a_schedule_that_chooses_its_users_starves_none():
     for _ in range(10):
         loop.send(schedule.next_burst())
     assert [terminal.frames for terminal in loop.terminals] == [10, 10, 10, 2]
+
+
+@pytest.mark.parametrize("arguments", [{"among": 3}, {"among": "ab"}, {"keep": 4}, {"keep": [1]}])
+def test_a_choice_among_unknown_users_is_refused(arguments):
+    with pytest.raises(ValueError, match="user"):
+        cop.AccessPoint(SMALL, 4).choose(**arguments)

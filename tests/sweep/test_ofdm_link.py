@@ -5,15 +5,24 @@ import re
 import numpy as np
 import pytest
 import scipy.optimize
-from scipy.special import logsumexp
-
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.channels.capacity import sum_capacity
+from scipy.special import logsumexp
+
 from ofdm_loop import gaussian
 
 SMALL = {
-    **{"link": "ofdm", "users": 2, "qam": 16, "code_rate": 0.5, "workers": 1, "channels": 4},
-    **{"fft": 128, "subcarriers": 72, "prefix": 16, "symbols": 6, "delay_spread": 50e-9},
+    "link": "ofdm",
+    "users": 2,
+    "qam": 16,
+    "code_rate": 0.5,
+    "workers": 1,
+    "channels": 4,
+    "fft": 128,
+    "subcarriers": 72,
+    "prefix": 16,
+    "symbols": 6,
+    "delay_spread": 50e-9,
 }
 FILE = {key: SMALL[key] for key in SMALL.keys() - {"delay_spread", "channels"}}
 
@@ -130,9 +139,19 @@ def test_auto_comes_near_the_best_fixed_choice(precoder):
         assert auto["throughput"] > 0.95 * fixed["throughput"] > 0
 
 
+@pytest.mark.parametrize("fault", [{"doppler": 10}, {"delay_spread": 1e-6}, {"evm_db": -20}])
+def test_auto_allows_for_what_caps_the_sinr(fault):
+    settings = {"link": "ofdm", "users": 4, "snr_db": 40, "channels": 6, "frames": 5, "workers": 1}
+    (point,) = records(settings | fault, precoders="thp:reg=wiener", code_rate="auto")
+    assert point["fer"] <= 0.1
+    assert point["throughput"] > 0.5 * 0.65 * point["bicm_rate"] > 0
+
+
 def test_auto_leaves_out_a_user_in_a_deep_fade():
     settings = {key: FILE[key] for key in FILE.keys() - {"qam"}}
-    (point,) = records(settings, matrices=flat([1, 0.03]), precoders="rzf", snr_db=30, code_rate="auto")
+    (point,) = records(
+        settings, matrices=flat([1, 0.03]), precoders="rzf", snr_db=30, code_rate="auto"
+    )
     assert (point["frames"], point["lost_frames"]) == (2, 0)
 
 
@@ -147,7 +166,7 @@ def test_a_plugin_runs_on_the_workers():
 
 def two_paths(rng, late_share):
     """(draws, users, subcarriers, antennas), with the first paths at any delay."""
-    delays = rng.uniform(0, 128, (3, 2, 1, 1, 1)) + [0, 40]
+    delays = rng.uniform(0, 128, (3, 2, 1, 1, 1)) + np.array([0, 40])
     gains = np.exp(2j * np.pi * rng.random((3, 2, 1, 2, 2))) * np.sqrt([1 - late_share, late_share])
     bins = np.arange(-36, 36)[:, None, None]
     return 1e-3 * (gains * np.exp(-2j * np.pi * bins * delays / 128)).sum(axis=-1)

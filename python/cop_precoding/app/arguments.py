@@ -109,7 +109,8 @@ def _sweep(parser: argparse.ArgumentParser) -> None:
         "--max-channels",
         type=int,
         metavar="C",
-        help=f"but for at most C draws (default {Settings.max_channels}, or {DEFAULT_MAX_DRAWS} for OFDM)",
+        help=f"but for at most C draws (default {Settings.max_channels}, or "
+        f"{DEFAULT_MAX_DRAWS} for OFDM)",
     )
     add("--seed", type=int, metavar="S", help="the counts depend on this alone (default 0)")
     add("--workers", type=int, metavar="W", help="local processes (default one a core)")

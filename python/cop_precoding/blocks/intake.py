@@ -7,7 +7,8 @@ import numpy as np
 
 from .base import Block, Port, Streams
 
-WAIT_SECONDS = 0.02
+WAIT_SECONDS = 0.1
+"""The longest that a full queue holds up stop(). Each new call costs the sender some time."""
 
 
 class Intake(Block):

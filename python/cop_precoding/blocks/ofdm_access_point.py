@@ -4,6 +4,7 @@
 import threading
 import time
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -109,7 +110,7 @@ class _Sender(Block):
         self.clock: tuple[Callable[[], float], float, float] | None = None
         self.counts = {"samples": 0, "clipped": 0, "refused_reports": 0}
         self._flush = np.zeros((FLUSH_SAMPLES, waveform.antennas), np.complex64)
-        self._free_at = 0.0
+        self._free_at = Fraction(0)
         self.message_port_register_in(_REPORTS)
         self.set_msg_handler(_REPORTS, self._on_report)
         self._restart()
@@ -153,15 +154,11 @@ class _Sender(Block):
         tags = [(first, _START, pmt.PMT_T), (first + len(burst) - 1, _END, pmt.PMT_T)]
         if self.clock:
             now, sample_rate, lead = self.clock
-            start = max(self._free_at, now() + lead)
-            self._free_at = start + len(burst) / sample_rate
-            tags.append(
-                (
-                    first,
-                    _TIME,
-                    pmt.make_tuple(pmt.from_uint64(int(start)), pmt.from_double(start % 1)),
-                )
-            )
+            # As one float, a clock that counts from 1970 would be off by several samples.
+            start = max(self._free_at, Fraction(now()) + Fraction(lead))
+            self._free_at = start + len(burst) / Fraction(sample_rate)
+            parts = pmt.from_uint64(int(start)), pmt.from_double(float(start % 1))
+            tags.append((first, _TIME, pmt.make_tuple(*parts)))
         for antenna in range(burst.shape[1]):
             for tag in tags:
                 self.add_item_tag(antenna, *tag)

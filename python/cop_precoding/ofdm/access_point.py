@@ -10,11 +10,11 @@ from .._arrays import ComplexArray, LabelArray
 from ..precoders import make_precoder
 from ..precoders.base import Precoder
 from ..qam import ORDERS, Qam
-from .adaptation import Choice, choose
+from .adaptation import Choice, choose, discounted
 from .beams import Beams
 from .opening import MIN_RATE, Frame, Opening, Sounding, packed
 from .packet import PacketCode, packet_code, rate_steps
-from .report import read_report
+from .report import Report, read_report
 from .waveform import QPSK, Waveform, grid_of, pilots
 
 STALE_SOUNDINGS = 3
@@ -53,6 +53,8 @@ class AccessPoint:
         self._rows: dict[int, ComplexArray] = {}
         self._sounded: dict[int, int] = {}
         """For each user, the sounding that its rows are from."""
+        self._reports: dict[int, tuple[Report, Report | None]] = {}
+        """For each user, its last report and the one of the sounding before."""
         self._sent = [0] * self._users
         self.served: list[int] = []
         """The users whose payloads the last frame carried."""
@@ -97,6 +99,11 @@ class AccessPoint:
         # A sounding that this access point did not send is taken as its last.
         number = self._soundings - (age if age < min(self._soundings, 2**15) else 0)
         if number >= self._sounded.get(read.user, 0):
+            last, before = self._reports.get(read.user, (None, None))
+            self._reports[read.user] = (
+                read,
+                before if last and last.sounding == read.sounding else last,
+            )
             self._take_rows(read.user, read.rows(self._grid), number)
         return read.user
 
@@ -108,9 +115,13 @@ class AccessPoint:
     def choose(self, among: Collection[int] | None = None, keep: int | None = None) -> Choice:
         """The order, code rate and users that carry the most, with under 10% of frames lost.
 
-        It goes by the reports alone, so it cannot allow for a channel that has changed since.
+        It goes by the reports alone: the last two of a user show how fast its channel changes.
         `among` is the users that have data, and `keep` is one that is not to be left out.
         """
+        if not (among is None or isinstance(among, Collection)):
+            raise ValueError(f"among must list users, not be {among!r}")
+        for user in [*(() if among is None else among), 0 if keep is None else keep]:
+            limits.whole_number("user", user, 0, self._users - 1)
         users = [user for user in self.ready if among is None or user in among]
         if (key := (keep, *users)) not in self._choices:
             usable = {
@@ -122,9 +133,13 @@ class AccessPoint:
                 self.check(256, MIN_RATE)
             choice = Choice(min(usable), MIN_RATE, ())
             if users:
-                choice = choose(usable, users, self._channels(users), keep)
+                choice = choose(usable, users, np.stack(list(map(self._expected, users)), 1), keep)
             self._choices = dict([*self._choices.items()][-16:]) | {key: choice}
         return self._choices[key]
+
+    def _expected(self, user: int) -> ComplexArray:
+        new, old = self._reports.get(user, (None, None))
+        return discounted(self._rows[user], new, old, self._grid)
 
     def _carries(self, order: int, code_rate: float) -> bool:
         try:

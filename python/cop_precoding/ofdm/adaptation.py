@@ -84,7 +84,9 @@ def choose(
     return Choice(best.order, steps / RATE_STEPS, served)
 
 
-def discounted(rows: ComplexArray, new: Report | None, old: Report | None, grid: Grid) -> ComplexArray:
+def discounted(
+    rows: ComplexArray, new: Report | None, old: Report | None, grid: Grid
+) -> ComplexArray:
     """A user's rows for choose(), over its noise and all else that its frames must survive.
 
     By its last frame, a row has moved about as far as it did between the last two soundings, and
@@ -92,6 +94,11 @@ def discounted(rows: ComplexArray, new: Report | None, old: Report | None, grid:
     """
     antennas = grid.waveform.antennas
     margin_db, drift = 0.5 * max(math.sqrt(_MEASURED_SYMBOLS / len(grid.data)) - 1, 0), 0.0
+    if new:
+        # The sounding counted these echoes once. Precoding piles them onto the weakest subcarriers.
+        prefix, fft = grid.waveform.prefix, grid.waveform.fft
+        outside = np.minimum(new.delays - prefix, fft - new.delays).clip(0)
+        drift = 3 * float(np.square(np.abs(new.taps)).mean(axis=1) @ outside) / fft
     if new and old and antennas > 1:
         now, before = rows.astype(np.complex128), old.rows(grid).astype(np.complex128)
         powers, former = (np.square(np.abs(each)).sum(axis=1) for each in (now, before))
@@ -101,7 +108,7 @@ def discounted(rows: ComplexArray, new: Report | None, old: Report | None, grid:
         estimation = (len(new.delays) + len(old.delays)) / grid.waveform.fft
         # Rows with little in common are of another place, and say nothing of the next frames.
         if moved * antennas < 0.8 * powers.mean():
-            drift = max(moved - estimation, 0)
+            drift += max(moved - estimation, 0)
     return rows * np.float32((1 + drift) ** -0.5 * 10 ** (-margin_db / 20))
 
 

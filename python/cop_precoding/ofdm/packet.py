@@ -15,7 +15,7 @@ from .waveform import Grid, Sequence
 
 SEQUENCE_NUMBERS = 256
 _PREFIX = struct.Struct(">II")
-"""A CRC-32 of all that follows it; the sequence number over 24 bits of length."""
+"""A CRC-32 up to the payload's end; the sequence number over 24 bits of length."""
 
 
 def rate_steps(code_rate: object) -> int:

@@ -9,8 +9,7 @@ from typing import Protocol
 from .. import limits
 from .._arrays import ComplexArray
 from .access_point import AccessPoint
-from .adaptation import Choice
-from .opening import MAX_RATE, MIN_RATE
+from .adaptation import Choice, checked_rate
 
 IDLE_SECONDS = 0.1
 """The least time between two soundings that no frame calls for."""
@@ -50,9 +49,7 @@ class Schedule:
             self._access_point.choose(among=())
             self._modulation: tuple[int, float] | None = None
         else:
-            rate = limits.real_number(
-                'code_rate, unless it is "auto",', code_rate, MIN_RATE, MAX_RATE
-            )
+            rate = checked_rate(code_rate)
             self._access_point.check(order, rate)
             self._modulation = order, rate
 

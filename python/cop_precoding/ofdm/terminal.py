@@ -174,7 +174,13 @@ class Terminal:
         tracker, training = self._tracker, self._training(received)
         if header.tau is None:
             symbols, precisions = equalise_linear(
-                grid, tracker, received, training, grid.training(user), pilots(grid, user, 4)
+                grid,
+                tracker,
+                received,
+                training,
+                grid.training(user),
+                pilots(grid, user, 4),
+                qam.levels,
             )
         else:
             symbols, precisions = tracker.kernel.equalise(
