@@ -69,11 +69,12 @@ def compared(points: Any) -> list[str]:
 def threshold(size: int, index: int, csi: str) -> str:
     step = 1.0 if SPECS[index] == "rzf" else 0.4
     middle = NEAR_DB[size][index] + (0.3 if csi == "sounded" else -0.3)
+    offsets = (-1.5, -0.5, 0.5, 1.5, 2.5) if SPECS[index] == "rzf" else (-1.5, -0.5, 0.5, 1.5)
     (curve,) = cop.sweep(
         link="ofdm",
         users=size,
         precoders=SPECS[index],
-        snr_db=[round(middle + step * each, 1) for each in (-1.5, -0.5, 0.5, 1.5)],
+        snr_db=[round(middle + step * each, 1) for each in offsets],
         channels=4 * DRAWS[size],
         frames=1,
         csi=csi,
