@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A long run of the OFDM blocks."""
 
+import mmap
 import subprocess
 import sys
 from pathlib import Path
 
-import psutil
 from gnuradio import analog, gr, gr_unittest
 from gnuradio import cop_precoding as cop
 
@@ -29,7 +29,7 @@ def print_growth():
     try:
         for frames in (FRAMES, 10 * FRAMES):
             wait_until(lambda frames=frames: terminals[-1].status()["frames"] >= frames, 120)
-            sizes.append(psutil.Process().memory_info().rss)
+            sizes.append(int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE)
     finally:
         top.stop()
         finish(top)
