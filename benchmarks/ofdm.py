@@ -131,14 +131,14 @@ def bits_sent(precoder: str, threads: int, reports: list[bytes]) -> float:
     timeless = (read_report(each, WAVEFORM)._replace(sounding=0) for each in reports)
     blobs = [report_bytes(each, WAVEFORM) for each in timeless]
     messages = [pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(blob), list(blob))) for blob in blobs]
-    sounding = sender._access_point.sounding
+    sounding = sender._planner.sounding
 
     def answered_sounding() -> np.ndarray:
         for message in messages:
             uplink.message_port_pub(port, message)
         return sounding()
 
-    sender._access_point.sounding = answered_sounding
+    sender._planner.sounding = answered_sounding
     top.msg_connect(uplink, "reports", sender, "reports")
     ends = [(random_bytes(1 << 16), blocks.null_sink(gr.sizeof_gr_complex)) for _ in range(USERS)]
     for index, (source, sink) in enumerate(ends):

@@ -180,6 +180,8 @@ def test_a_bad_frame_is_refused(payloads, order, rate, reason):
 
 
 class Endless:
+    is_spent = False
+
     def peek(self, count):
         return bytes(count)
 
@@ -189,13 +191,13 @@ class Endless:
 
 def test_a_schedule_that_chooses_its_users_starves_none():
     loop = Loop("rzf", 30, taps=np.diag([1, 1, 1, 0.1]).reshape(4, 4, 1))
-    schedule = Schedule(loop.ap, [Endless()] * 4, interval=100, timeout=0)
+    schedule = Schedule(loop.ap._planner, [Endless()] * 4, interval=100, timeout=0)
     schedule.set_modulation(256, "auto")
-    for heard in loop.send(schedule.next_burst()):
+    for heard in loop.send(schedule.next_burst()()):
         schedule.take_report(*heard.reports)
     assert loop.ap.choose().users == (0, 1, 2)
     for _ in range(10):
-        loop.send(schedule.next_burst())
+        loop.send(schedule.next_burst()())
     assert [terminal.frames for terminal in loop.terminals] == [10, 10, 10, 2]
 
 

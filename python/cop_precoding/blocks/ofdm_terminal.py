@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from .._arrays import ComplexArray
-from ..ofdm.terminal import Terminal
+from ..ofdm.terminal import Heard, Terminal
 from ..ofdm.waveform import Waveform
 from .backlog import BacklogBlock
 from .base import Streams
@@ -24,8 +24,10 @@ class ofdm_terminal(BacklogBlock):
     each burst for this user. Optional outputs, for a plot: the data symbols after the fold; before.
     """
 
+    _receiver = Terminal
+
     def __init__(self, waveform: Waveform, user: int) -> None:
-        self._terminal = Terminal(waveform, user)
+        self._terminal = self._receiver(waveform, user)
         self._user = int(user)
         self._bytes = 0
         super().__init__("ofdm_terminal", 1, 2, required=0)
@@ -43,12 +45,15 @@ class ofdm_terminal(BacklogBlock):
 
     def _convert(self, inputs: Streams) -> Sequence[ComplexArray]:
         heard = self._terminal.receive(inputs[0])
+        self._publish(heard)
+        if not (heard.symbols and self._buffers.noutputs()):
+            return ()
+        return np.concatenate(heard.folded), np.concatenate(heard.symbols)
+
+    def _publish(self, heard: Heard) -> None:
         self._bytes += sum(map(len, heard.payloads))
         for port, items in ((_REPORTS, heard.reports), (_PAYLOADS, heard.payloads)):
             for data in items:
                 self.message_port_pub(port, as_pdu(data, user=self._user))
         if (heard.reports or heard.symbols) and not pmt.is_null(self.message_subscribers(_STATUS)):
             self.message_port_pub(_STATUS, as_dict(self.status()))
-        if not (heard.symbols and self._buffers.noutputs()):
-            return ()
-        return np.concatenate(heard.folded), np.concatenate(heard.symbols)

@@ -29,7 +29,7 @@ class Beams:
 
     def __init__(self, precoder: Precoder, channels: ComplexArray, training: ComplexArray) -> None:
         _, users, antennas = channels.shape
-        self._bits, self._tau, self._channels = precoder.qam.bits, precoder.tau, channels
+        self._bits, self.tau, self.channels = precoder.qam.bits, precoder.tau, channels
         self._folded = None if precoder.tau is None else PreparedPrecoder(precoder, channels, 0)
         regularised = precoder.needs_snr or precoder.tau is not None
         factors = right_inverses(channels, math.sqrt(users) if regularised else None, tail=False)
@@ -54,18 +54,18 @@ class Beams:
     def forecast(self, symbols: ComplexArray, sent: Precoded) -> tuple[RealArray, RealArray]:
         """Each user's gain and SINR as (subcarriers, users), if the channels are true."""
         scales, users = sent.scales[:, None], symbols.shape[2]
-        if self._tau is None:
+        if self.tau is None:
             beams = self._linear.apply(
                 np.tile(np.eye(users, dtype=np.complex64), (len(symbols), 1, 1))
             )
-            powers = np.square(np.abs(beams @ self._channels.swapaxes(1, 2)) * scales[..., None])
+            powers = np.square(np.abs(beams @ self.channels.swapaxes(1, 2)) * scales[..., None])
             own = np.einsum("knn->kn", powers)
             return np.sqrt(own), own / (1 + np.maximum(powers.sum(axis=1) - own, 0))
         gain, kept = float(scales.max()), scales[:, 0] > 0
         if not gain:
             return (np.zeros((len(scales), users)),) * 2
-        received = sent.values[kept, 1:] @ self._channels[kept].swapaxes(1, 2)
-        errors = fold(received / gain - symbols[kept], self._tau)
+        received = sent.values[kept, 1:] @ self.channels[kept].swapaxes(1, 2)
+        errors = fold(received / gain - symbols[kept], self.tau)
         # A terminal has one noise level for all its subcarriers.
         noises = np.square(np.abs(errors)).mean(axis=(0, 1)) + gain**-2
         return np.tile(scales, users), kept[:, None] / noises

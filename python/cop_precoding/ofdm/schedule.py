@@ -3,21 +3,26 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from .. import limits
 from .._arrays import ComplexArray
-from .access_point import AccessPoint
 from .adaptation import Choice, checked_rate
+from .planner import Planner
 
 IDLE_SECONDS = 0.1
 """The least time between two soundings that no frame calls for."""
 PATIENCE = 4
 """With code_rate="auto", a user with data is served once it has missed so many frames in a row."""
 
+Burst = Callable[[], ComplexArray]
+"""Gives a burst's (samples, antennas). Any thread may call it."""
+
 
 class Queue(Protocol):
+    @property
+    def is_spent(self) -> bool: ...
     def peek(self, count: int) -> bytes: ...
     def drop(self, count: int) -> None: ...
 
@@ -30,9 +35,9 @@ class Schedule:
     """
 
     def __init__(
-        self, access_point: AccessPoint, queues: Sequence[Queue], interval: int, timeout: float
+        self, planner: Planner, queues: Sequence[Queue], interval: int, timeout: float
     ) -> None:
-        self._access_point, self._queues = access_point, queues
+        self._planner, self._queues = planner, queues
         self._interval = limits.whole_number("sounding_interval", interval, 1, 10**9)
         self._timeout = limits.real_number("report_timeout", timeout, 0, 3600)
         self.frames = self.soundings = 0
@@ -46,56 +51,63 @@ class Schedule:
 
     def set_modulation(self, order: int, code_rate: float | str) -> None:
         if code_rate == "auto":
-            self._access_point.choose(among=())
+            self._planner.choose(among=())
             self._modulation: tuple[int, float] | None = None
         else:
             rate = checked_rate(code_rate)
-            self._access_point.check(order, rate)
+            self._planner.check(order, rate)
             self._modulation = order, rate
 
     def take_report(self, report: bytes) -> None:
-        user = self._access_point.update(report)
+        user = self._planner.update(report)
         self._answered.add(user)
         self._awaited.discard(user)
 
-    def next_burst(self) -> ComplexArray | None:
+    @property
+    def is_spent(self) -> bool:
+        return all(queue.is_spent for queue in self._queues)
+
+    def next_burst(self) -> Burst | None:
         """None if there is nothing to send just now."""
         now = time.monotonic()
         if self._awaited and now < self._sounded_at + self._timeout:
             return None
-        waiting = [user for user in self._access_point.ready if self._queues[user].peek(1)]
+        waiting = [user for user in self._planner.ready if self._queues[user].peek(1)]
         has_work = bool(waiting)
         if waiting and self._frames_left:
             choice = self._choice(waiting)
             if has_work := bool(choice.users):
                 self._sent_at = now
                 return self._frame(choice)
-        if not has_work and now < self._sent_at + max(self._timeout, IDLE_SECONDS):
+        is_early = now < self._sent_at + max(self._timeout, IDLE_SECONDS)
+        if not has_work and (is_early or self.is_spent):
             return None
         self._awaited, self._answered = self._answered, set()
         self._frames_left, self._sounded_at, self._sent_at = self._interval, now, now
         self.soundings += 1
-        return self._access_point.sounding()
+        sounding = self._planner.sounding()
+        return lambda: sounding
 
     def _choice(self, waiting: list[int]) -> Choice:
         if self._modulation:
             return Choice(*self._modulation, tuple(waiting))
-        access_point, missed = self._access_point, self._missed
-        choice, neediest = access_point.choose(waiting), max(waiting, key=missed.__getitem__)
+        planner, missed = self._planner, self._missed
+        choice, neediest = planner.choose(waiting), max(waiting, key=missed.__getitem__)
         if missed[neediest] >= PATIENCE and neediest not in choice.users:
-            kept = access_point.choose(waiting, neediest)
+            kept = planner.choose(waiting, neediest)
             choice, missed[neediest] = kept if kept.users else choice, 0
         for user in waiting:
             missed[user] = 0 if user in choice.users else missed[user] + 1
         return choice
 
-    def _frame(self, choice: Choice) -> ComplexArray:
+    def _frame(self, choice: Choice) -> Burst:
         order, code_rate, users = choice
-        size = self._access_point.payload_bytes(order, code_rate)
-        payloads = [q.peek(size) if user in users else b"" for user, q in enumerate(self._queues)]
-        burst = self._access_point.frame(payloads, order, code_rate)
-        for user in self._access_point.served:
+        size = self._planner.code(order, code_rate).capacity
+        payloads = {user: self._queues[user].peek(size) for user in users}
+        frame = self._planner.plan(payloads, order, code_rate)
+        self._planner.count_as_sent(frame)
+        for user in frame.users:
             self._queues[user].drop(len(payloads[user]))
         self._frames_left -= 1
         self.frames += 1
-        return burst
+        return frame.samples

@@ -113,10 +113,11 @@ def _work(unit: Unit) -> UnitOutcome:
     if unit.version != __version__:
         raise ValueError(f"a worker has version {__version__}, but the app has {unit.version}")
     _one_blas_thread()
+    # Only workers need GNU Radio.
     if unit.settings.ofdm:
         from .ofdm_link import run_unit
     else:
-        from .link import run_unit  # Only workers need GNU Radio.
+        from .link import run_unit
     return run_unit(unit)
 
 

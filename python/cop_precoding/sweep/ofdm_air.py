@@ -27,6 +27,11 @@ class Timing(NamedTuple):
     """As a ratio."""
 
 
+def sender_scale(link: OfdmSettings, antennas: int) -> float:
+    """What puts the clipping level at 1, or else leaves every sample far below that."""
+    return 2.0**-20 if link.clip_db is None else math.sqrt(antennas) * 10 ** (-link.clip_db / 20)
+
+
 class Air:
     """Burst 0 is the sounding, -1 the one before it, and frames follow.
 
@@ -55,7 +60,7 @@ class Air:
         place = (2 * burst - 1) * link.sounding_interval // (2 * link.frames)
         return wait + place * waveform.frame_samples
 
-    def carry(self, burst: int, x: ComplexArray, snr_db: float) -> list[ComplexArray]:
+    def carry(self, burst: int, snr_db: float, x: ComplexArray) -> list[ComplexArray]:
         """Each user's samples, up to where the burst's result is due."""
         waveform, number = self._waveform, self._first_burst + burst
         if self._evm:
@@ -67,9 +72,6 @@ class Air:
                     range(number, number + 1), range(len(x)), x.shape[1], variance
                 )[0]
             )
-        if self._link.clip_db is not None:
-            most = np.float32(10 ** (self._link.clip_db / 20) / math.sqrt(waveform.antennas))
-            x = x * (most / np.maximum(np.abs(x), most))
         # The silence also empties the filter, so that a still channel's serves the next burst.
         silence = self._paths.length + waveform.prefix + SINC_TAPS + len(x) // 500
         paths = self._steady or Multipath(self._paths, self.time(burst))

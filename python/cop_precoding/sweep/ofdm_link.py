@@ -1,60 +1,67 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The OFDM link, run for one unit of a sweep.
+"""The OFDM link, run for one unit of a sweep: which bursts it sends, and what it counts."""
 
-    sounding -> channel -> terminals -> reports;  frames -> channel -> terminals -> counts
-
-These are the classes inside the three OFDM blocks. The blocks send by the clock and hear reports
-whenever those come, so here the bursts pass one by one, and the counts depend on the seed alone.
-"""
-
+import logging
 import time
 from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import ComplexArray, RealArray
+from ..blocks.base import log
 from ..channels.capacity import sum_capacity
 from ..channels.wideband import Taps
 from ..ofdm.adaptation import Choice
-from ..ofdm.packet import packet_code, rate_steps
-from ..ofdm.waveform import grid_of
-from .ofdm_air import Air
-from .ofdm_probes import OpenAccessPoint, OpenTerminal
+from ..ofdm.planner import Planner
+from ..ofdm.terminal import Heard
+from .ofdm_air import Air, sender_scale
+from .ofdm_flowgraph import Passage, run_script
+from .ofdm_probes import OpenTerminal, Sent, truth_of
 from .ofdm_settings import OfdmSettings
 from .results import Key
 from .statistics import FrameCounts
 from .unit import Unit, UnitOutcome
 
-Row = tuple[int, int, float, float, float]
-"""One draw of FrameCounts."""
+
+class _Tally(NamedTuple):
+    """One draw at one point. The terminals fill in its arrays of (frames, users)."""
+
+    delivered: RealArray
+    bicm_rates: RealArray
+    served: int
+    payload_rate: float
+    """The bit/s/Hz that one delivered payload adds."""
+    capacity: float
+
+    def row(self) -> tuple[int, int, float, float, float]:
+        """One draw of FrameCounts."""
+        frames, delivered = len(self.delivered), int(self.delivered.sum())
+        sent, bicm_rate = frames * self.served, float(self.bicm_rates.sum()) / frames
+        return sent - delivered, sent, delivered * self.payload_rate, bicm_rate, self.capacity
 
 
 def run_unit(unit: Unit) -> UnitOutcome:
-    started, settings = time.perf_counter(), unit.settings
-    assert settings.ofdm
-    waveform = settings.ofdm.waveform(settings.antennas)
-    terminals = [OpenTerminal(waveform, user) for user in range(settings.users)]
-    rows: dict[Key, list[Row]] = defaultdict(list)
-    for number in unit.draws:
-        draw = _Draw(unit, settings.ofdm, number, terminals)
-        for snr in sorted({snr for _, snr in unit.points}):
-            draw.sound(settings.snr_db[snr])
-            for key in unit.points:
-                if key[1] == snr:
-                    rows[key].append(draw.measure(key[0]))
+    log.setLevel(logging.CRITICAL)  # The app reports what check() raises.
+    started, settings, link = time.perf_counter(), unit.settings, unit.settings.ofdm
+    assert link
+    tallies: dict[Key, list[_Tally]] = defaultdict(list)
+    script = (each for draw in unit.draws for each in _Draw(unit, link, draw).script(tallies))
+    waveform = link.waveform(settings.antennas)
+    run_script(script, waveform, settings.users, sender_scale(link, settings.antennas))
     counts = {
-        key: FrameCounts._make(map(np.array, zip(*values, strict=True)))
-        for key, values in rows.items()
+        key: FrameCounts._make(map(np.array, zip(*map(_Tally.row, draws), strict=True)))
+        for key, draws in tallies.items()
     }
     return UnitOutcome(counts, (time.perf_counter() - started) / len(unit.draws))
 
 
 class _Draw:
-    def __init__(
-        self, unit: Unit, link: OfdmSettings, draw: int, terminals: list[OpenTerminal]
-    ) -> None:
-        self._unit, self._link, self._draw, self._terminals = unit, link, draw, terminals
+    def __init__(self, unit: Unit, link: OfdmSettings, draw: int) -> None:
+        self._unit, self._link, self._draw = unit, link, draw
         self._settings = settings = unit.settings
-        self._waveform = link.waveform(settings.antennas)
         paths = (
             link.propagation.draw(settings.users, settings.antennas, settings.seed, draw)
             if unit.matrices is None
@@ -63,61 +70,72 @@ class _Draw:
         self._air = Air(settings, link, draw, paths)
         self._channels, self._timings = self._air.truth()
 
-    def sound(self, snr_db: float) -> None:
-        """Every precoder at this SNR then starts from the same reports."""
-        self._snr_db, self._reports = snr_db, []
-        self._capacity = sum_capacity(self._channels, 10 ** (snr_db / 10))
-        link, sounder = self._link, self._access_point(0)
-        if link.csi == "perfect":
-            return
+    def script(self, tallies: dict[Key, list[_Tally]]) -> Iterator[Passage]:
+        """Every precoder at one SNR starts from the same reports."""
+        link, points = self._link, self._unit.points
+        for snr in sorted({snr for _, snr in points}):
+            snr_db, reports = self._settings.snr_db[snr], list[bytes]()
+            capacity = sum_capacity(self._channels, 10 ** (snr_db / 10))
+            if link.csi == "sounded":
+                yield from self._soundings(snr_db, reports)
+            for key in (key for key in points if key[1] == snr):
+                planner = self._planner(key[0])
+                if link.csi == "perfect":
+                    planner.tell(self._air.over_noise(self._channels, snr_db))
+                for report in reports:
+                    planner.update(report)
+                choice = self._choice(planner)
+                tallies[key].append(tally := self._tally(planner, choice, capacity))
+                yield from self._frames(planner, choice, snr_db, tally)
+
+    def _planner(self, precoder: int) -> Planner:
+        waveform = self._link.waveform(self._settings.antennas)
+        return Planner(waveform, self._settings.users, self._unit.by_order[precoder])
+
+    def _soundings(self, snr_db: float, reports: list[bytes]) -> Iterator[Passage]:
+        planner = self._planner(0)
         # From two soundings, the access point sees how fast the channel changes.
-        for burst in (-1, 0) if link.is_adaptive and link.doppler else (0,):
-            streams = self._air.carry(burst, sounder.sounding(), snr_db)
-            for terminal, samples in zip(self._terminals, streams, strict=True):
-                terminal.begin()
-                self._reports += terminal.receive(samples).reports
+        for burst in (-1, 0) if self._link.is_adaptive and self._link.doppler else (0,):
+            carry = partial(self._air.carry, burst, snr_db)
+            yield Passage(planner.sounding(), carry, OpenTerminal.receive, reports)
 
-    def measure(self, precoder: int) -> Row:
-        link, settings, sender = self._link, self._settings, self._access_point(precoder)
-        if link.csi == "perfect":
-            sender.tell(self._air.over_noise(self._channels, self._snr_db))
-        for report in self._reports:
-            sender.update(report)
-        if isinstance(link.code_rate, str):
-            choice = sender.choose()
+    def _choice(self, planner: Planner) -> Choice:
+        if isinstance(self._link.code_rate, str):
+            return planner.choose()
+        return Choice(self._settings.qam, self._link.code_rate, tuple(range(planner.users)))
+
+    def _tally(self, planner: Planner, choice: Choice, capacity: float) -> _Tally:
+        link, bits = self._link, 8 * planner.code(*choice[:2]).capacity
+        delivered, bicm_rates = np.zeros((2, link.frames, planner.users))
+        payload_rate = bits / link.frames / link.frame_cost(planner.antennas)
+        return _Tally(delivered, bicm_rates, len(choice.users), payload_rate, capacity)
+
+    def _frames(
+        self, planner: Planner, choice: Choice, snr_db: float, tally: _Tally
+    ) -> Iterator[Passage]:
+        size = planner.code(*choice[:2]).capacity
+        for burst in range(1, self._link.frames + 1):
+            random = np.random.PCG64DXSM([self._settings.seed, self._draw, burst])
+            words = random.random_raw((planner.users, size // 8 + 1))
+            payloads = {user: words[user].tobytes()[:size] for user in choice.users}
+            frame = planner.plan(payloads, *choice[:2])
+            if frame.users:
+                planner.count_as_sent(frame)
+                content = frame.content()
+                truth = truth_of(frame, content) if self._link.csi == "perfect" else None
+                hear = partial(self._hear, Sent(frame, content, truth), tally, burst - 1)
+                yield Passage(frame.samples(content), partial(self._air.carry, burst, snr_db), hear)
+
+    def _hear(
+        self, sent: Sent, tally: _Tally, index: int, terminal: OpenTerminal, samples: ComplexArray
+    ) -> Heard:
+        if (user := terminal.user) not in sent.frame.packets:
+            return Heard()
+        if sent.truth:
+            heard = terminal.receive_told(samples, sent, self._timings[user])
         else:
-            choice = Choice(settings.qam, link.code_rate, tuple(range(settings.users)))
-        delivered, bicm_rate = np.sum(
-            [self._frame(sender, choice, burst + 1) for burst in range(link.frames)], axis=0
-        )
-        frames, bits = link.frames * len(choice.users), 8 * sender.payload_bytes(*choice[:2])
-        throughput = delivered * bits / link.frames / link.frame_cost(settings.antennas)
-        return frames - int(delivered), frames, throughput, bicm_rate / link.frames, self._capacity
-
-    def _access_point(self, precoder: int) -> OpenAccessPoint:
-        return OpenAccessPoint(self._waveform, self._settings.users, self._unit.by_order[precoder])
-
-    def _frame(self, sender: OpenAccessPoint, choice: Choice, burst: int) -> tuple[int, float]:
-        """How many users got their payload, and the sum of their BICM rates."""
-        order, code_rate, users = choice
-        code = packet_code(grid_of(self._waveform), order, rate_steps(code_rate))
-        random = np.random.PCG64DXSM([self._settings.seed, self._draw, burst])
-        words = random.random_raw((self._settings.users, code.capacity // 8 + 1))
-        payloads = [
-            row.tobytes()[: code.capacity] if user in users else None
-            for user, row in enumerate(words)
-        ]
-        x = sender.frame(payloads, order, code_rate)
-        if not sender.served:
-            return 0, 0.0
-        streams, delivered, bicm_rate = self._air.carry(burst, x, self._snr_db), 0, 0.0
-        for user, labels in zip(sender.served, sender.labels, strict=True):
-            terminal = self._terminals[user]
-            terminal.begin()
-            if self._link.csi == "perfect":
-                heard = terminal.receive_told(streams[user], sender, self._timings[user], code)
-            else:
-                heard = terminal.receive(streams[user]).payloads
-            delivered += heard == [payloads[user]]
-            bicm_rate += terminal.bicm_rate(labels)
-        return delivered, bicm_rate
+            heard = terminal.receive(samples)
+        labels = sent.content.labels[sent.frame.users.index(user)]
+        tally.delivered[index, user] = heard.payloads == [sent.frame.packets[user][1]]
+        tally.bicm_rates[index, user] = terminal.bicm_rate(labels)
+        return heard

@@ -1,46 +1,48 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An access point and terminals that let a sweep look inside, or tell them the truth."""
+"""A terminal that lets a sweep look inside, or tell it the truth."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _kernel
-from .._arrays import ComplexArray, FloatArray, LabelArray
-from ..ofdm.access_point import AccessPoint, ByOrder
+from .._arrays import ComplexArray, FloatArray, LabelArray, RealArray
 from ..ofdm.adaptation import bicm_bits
+from ..ofdm.bursts import Content, PlannedFrame
 from ..ofdm.opening import Frame
-from ..ofdm.packet import PacketCode
 from ..ofdm.terminal import Heard, Terminal
-from ..ofdm.waveform import Waveform
-from ..precoders.base import Precoder
 from ..qam import fold
 from .ofdm_air import Timing
 
 
-class OpenAccessPoint(AccessPoint):
-    """Keeps what it last sent."""
+class Truth(NamedTuple):
+    """What a frame is like without noise. Each array has subcarriers first, and users last."""
 
-    def __init__(self, waveform: Waveform, users: int, precoders: ByOrder) -> None:
-        super().__init__(waveform, users, "zf")
-        self._use(precoders)
-        self._is_told = False
+    gains: RealArray
+    sinrs: RealArray
+    arriving: ComplexArray
+    tau: float | None
 
-    def tell(self, channels: ComplexArray) -> None:
-        self._is_told = True
-        for user in range(self._users):
-            self._take_rows(user, channels[:, user], 0)
 
-    def _precoded(self, precoder: Precoder, users: list[int], labels: LabelArray) -> ComplexArray:
-        self.labels, self.symbols = labels, self._symbols(precoder, users, labels)
-        beams, self.tau = self._beams_for(precoder, users), precoder.tau
-        sent = beams.precode(self.symbols)
-        if self._is_told:
-            self.gains, self.sinrs = beams.forecast(self.symbols, sent)
-            self.arriving = sent.values[:, 1:] @ self._channels(users).swapaxes(1, 2)
-        return sent.values
+class Sent(NamedTuple):
+    frame: PlannedFrame
+    content: Content
+    truth: Truth | None
+
+
+def truth_of(frame: PlannedFrame, content: Content) -> Truth:
+    beams = frame.beams
+    assert beams
+    arriving = content.precoded.values[:, 1:] @ beams.channels.swapaxes(1, 2)
+    return Truth(*beams.forecast(content.symbols, content.precoded), arriving, beams.tau)
 
 
 class OpenTerminal(Terminal):
     """Keeps the LLRs of its last frame."""
+
+    @property
+    def user(self) -> int:
+        return self._user
 
     def begin(self) -> None:
         self._restart()
@@ -58,20 +60,20 @@ class OpenTerminal(Terminal):
         self._llrs = super()._soft_bits(received, header, heard)
         return self._llrs
 
-    def receive_told(
-        self, samples: ComplexArray, sender: OpenAccessPoint, timing: Timing, code: PacketCode
-    ) -> list[bytes]:
+    def receive_told(self, samples: ComplexArray, sent: Sent, timing: Timing) -> Heard:
         """Decode a frame with the timing, each symbol's phase, the gain and the noise all known."""
-        grid, waveform, column = self._grid, self._waveform, sender.served.index(self._user)
+        grid, waveform, truth, code = self._grid, self._waveform, sent.truth, sent.frame.code
+        assert truth
+        column = sent.frame.users.index(self._user)
         first = (waveform.opening_symbols + 1) * waveform.symbol_samples + waveform.prefix
         received = grid.demodulate(samples[first + timing.delay :], waveform.symbols, timing.offset)
         middles = first + waveform.fft / 2 + waveform.symbol_samples * np.arange(waveform.symbols)
         drifts = np.outer(middles * timing.clock_offset, grid.bins)
         received = received * np.exp(2j * np.pi / waveform.fft * drifts)
-        expected = sender.arriving[..., column].T
+        expected = truth.arriving[..., column].T
         overlaps = (received * expected.conj()).sum(axis=1, keepdims=True)
         gains = (
-            sender.gains[:, column]
+            truth.gains[:, column]
             * np.abs(overlaps).sum()
             / (np.vdot(expected, expected).real or 1)
         )
@@ -81,12 +83,12 @@ class OpenTerminal(Terminal):
             .take(grid.data)
             .astype(np.complex64)
         )
-        errors = symbols - sender.symbols[..., column].T.take(grid.data)
-        precisions = sender.sinrs[:, column].take(grid.data_carriers)
-        excess = np.square(np.abs(fold(errors, sender.tau) if sender.tau else errors)) @ precisions
+        errors = symbols - sent.content.symbols[..., column].T.take(grid.data)
+        precisions = truth.sinrs[:, column].take(grid.data_carriers)
+        excess = np.square(np.abs(fold(errors, truth.tau) if truth.tau else errors)) @ precisions
         precisions = precisions * np.count_nonzero(precisions) / (excess or 1)
         self._llrs = _kernel.soft_planes(
-            symbols, precisions.astype(np.float32), code.qam.levels, sender.tau or 0
+            symbols, precisions.astype(np.float32), code.qam.levels, truth.tau or 0
         )
         packet = code.decode(self._llrs, self._user)
-        return [packet[1]] if packet else []
+        return Heard([packet[1]] if packet else [])

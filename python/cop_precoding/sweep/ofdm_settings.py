@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from .. import limits
 from ..ofdm import air
-from ..ofdm.access_point import AccessPoint, ByOrder
 from ..ofdm.adaptation import checked_rate
+from ..ofdm.planner import ByOrder, Planner
 from ..ofdm.waveform import Waveform
 
 LINKS = ("narrowband", "ofdm")
@@ -82,9 +82,8 @@ class OfdmSettings:
         if self.report_age and not self.doppler:
             raise ValueError("--report-age changes nothing in a still channel: give --doppler too")
         for each in precoders:
-            access_point = AccessPoint(waveform, users, "zf")
-            access_point._use(each)
+            planner = Planner(waveform, users, each)
             if self.is_adaptive:
-                access_point.choose()
+                planner.choose()
             else:
-                access_point.check(order, checked_rate(self.code_rate))
+                planner.check(order, checked_rate(self.code_rate))
