@@ -66,6 +66,23 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
             self.assertEqual((counts["frames"], counts["soundings"]), (16, 4))
         self.assertEqual(max(moved), 999)
 
+    def test_frames_made_side_by_side_arrive_in_order(self):
+        files = [self.rng.bytes(length) for length in (60_000, 20_001, 5)]
+        parts = loop(files, threads=3, sounding_interval=20)
+        run(parts.top)
+        self.assertEqual(parts.received(), files)
+
+    def test_a_precoder_that_fails_in_any_thread_ends_the_flowgraph(self):
+        @cop.perturbation("qa_ofdm_failing")
+        def failing(w, symbols, tau):
+            return np.full(symbols.shape, 0.5)
+
+        for threads in (1, 2):
+            parts = loop([b"data"], repeat=True, precoder="qa_ofdm_failing", threads=threads)
+            with self.assertLogs(LOGGER, "ERROR"):
+                run(parts.top)
+            self.assertRaisesRegex(ValueError, "qa_ofdm_failing", parts.sender.check)
+
     def test_it_chooses_its_own_order_and_rate(self):
         files, frames = [self.rng.bytes(20_000)] * 3, []
         for snr_db in (15, 35):
@@ -165,6 +182,7 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
             {"precoder": "cop:j=32"},
             {"sounding_interval": 0},
             {"backoff_db": -1},
+            {"threads": 0},
         ):
             self.assertRaises(
                 ValueError, cop.ofdm_access_point, **{"waveform": WAVEFORM, "users": 2} | options

@@ -1,18 +1,66 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "common/buffer.h"
 #include <gnuradio/cop_precoding/coding.h>
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::cop_precoding
 {
 namespace
 {
 
-void add(const uint8_t* __restrict from, size_t count, uint8_t* __restrict sum)
+/// Sums columns, each shifted cyclically. A column is held twice over, so a shift is an offset.
+class Columns
 {
-    for (size_t i = 0; i < count; ++i)
-        sum[i] ^= from[i];
-}
+public:
+    Columns(size_t count, size_t lifting)
+        : d_lifting(lifting), d_stride(2 * lifting + chunk), d_bits(count * d_stride)
+    {
+    }
+
+    void set(size_t column, const uint8_t* bits)
+    {
+        uint8_t* twice = &d_bits[column * d_stride];
+        std::copy_n(bits, d_lifting, std::copy_n(bits, d_lifting, twice));
+    }
+
+    /// Adds this to the next sum.
+    void add(LdpcGraph::Entry entry)
+    {
+        d_terms[d_count++] = &d_bits[entry.column * d_stride + entry.shift];
+    }
+
+    /// Makes a column of that sum.
+    void finish(size_t column)
+    {
+        uint8_t sum[384 + chunk];
+        for (size_t at = 0; at < d_lifting; at += chunk) {
+            Piece total[4] = {};
+            for (size_t term = 0; term < d_count; ++term) {
+                for (size_t i = 0; i < 4; ++i) {
+                    Piece piece;
+                    std::memcpy(&piece, d_terms[term] + at + i * sizeof piece, sizeof piece);
+                    total[i] ^= piece;
+                }
+            }
+            std::memcpy(sum + at, total, chunk);
+        }
+        set(column, sum);
+        d_count = 0;
+    }
+
+    const uint8_t* operator[](size_t column) const { return &d_bits[column * d_stride]; }
+
+private:
+    using Piece = uint8_t __attribute__((vector_size(16)));
+    static constexpr size_t chunk = 4 * sizeof(Piece);
+
+    const size_t d_lifting, d_stride;
+    Buffer<uint8_t> d_bits;
+    const uint8_t* d_terms[24];
+    size_t d_count = 0;
+};
 
 } // namespace
 
@@ -25,41 +73,40 @@ size_t LdpcGraph::rows_for(size_t bits) const
 void ldpc_encode(const LdpcGraph& graph, size_t rows, uint8_t* codeword)
 {
     const size_t z = graph.lifting, first = graph.data_columns, core = LdpcGraph::core_rows;
-    const auto add_entry = [&](LdpcGraph::Entry entry, uint8_t* sum) {
-        const uint8_t* column = codeword + entry.column * z;
-        add(column + entry.shift, z - entry.shift, sum);
-        add(column, entry.shift, sum + z - entry.shift);
-    };
+    const size_t sums = first + rows; // Spare columns from here on hold the core rows' data.
+    Columns columns(sums + core, z);
+    for (size_t column = 0; column < first; ++column)
+        columns.set(column, codeword + column * z);
 
     // The core rows add up to the first parity column alone, at the one shift that has no twin.
-    std::vector<uint8_t> sums((core + 1) * z);
     size_t lone_shift = 0;
     for (size_t row = 0; row < core; ++row) {
         for (const auto entry : graph.rows[row]) {
             if (entry.column < first)
-                add_entry(entry, &sums[row * z]);
+                columns.add(entry);
             else if (entry.column == first)
                 lone_shift ^= entry.shift;
         }
-        add(&sums[row * z], z, &sums[core * z]);
+        columns.finish(sums + row);
     }
-    std::rotate_copy(sums.begin() + core * z, sums.end() - lone_shift % z, sums.end(),
-                     codeword + first * z);
+    for (size_t row = 0; row < core; ++row)
+        columns.add({sums + row, z - lone_shift % z});
+    columns.finish(first);
 
     // Every other row but the last of the core then has one unknown column, which is not shifted.
     for (size_t row = 0; row < rows; ++row) {
         if (row == core - 1)
             continue;
         const size_t unknown = first + row + (row < core);
-        uint8_t* parity = codeword + unknown * z;
         if (row < core)
-            std::copy_n(&sums[row * z], z, parity);
-        else
-            std::fill_n(parity, z, 0);
+            columns.add({sums + row, 0});
         for (const auto entry : graph.rows[row])
             if (entry.column != unknown && (row >= core || entry.column >= first))
-                add_entry(entry, parity);
+                columns.add(entry);
+        columns.finish(unknown);
     }
+    for (size_t column = first; column < first + rows; ++column)
+        std::copy_n(columns[column], z, codeword + column * z);
 }
 
 } // namespace gr::cop_precoding

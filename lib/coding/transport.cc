@@ -114,7 +114,7 @@ size_t TransportCode::place_in_label(size_t bit) const
     return (bit % 2 ? symbol_bits / 2 : symbol_bits) - 1 - bit / 2;
 }
 
-void TransportCode::encode(const uint8_t* payload, int32_t* labels) const
+void TransportCode::encode(const uint8_t* payload, const int32_t* scrambling, int32_t* labels) const
 {
     std::vector<uint8_t> whole(payload_bytes + d_crc_bytes), block(d_block_bytes);
     std::copy_n(payload, payload_bytes, whole.begin());
@@ -122,7 +122,6 @@ void TransportCode::encode(const uint8_t* payload, int32_t* labels) const
 
     const size_t most = symbols_of(d_blocks - 1) * symbol_bits, rows = rows_to_send(most);
     std::vector<uint8_t> codeword((d_graph.data_columns + rows) * d_graph.lifting), sent(most);
-    std::vector<uint16_t> packed(most / symbol_bits);
     for (size_t index = 0; index < d_blocks; ++index) {
         std::copy_n(&whole[index * d_share_bytes], d_share_bytes, block.begin());
         if (d_blocks > 1)
@@ -134,15 +133,18 @@ void TransportCode::encode(const uint8_t* payload, int32_t* labels) const
         match_rate(count * symbol_bits, [&](size_t start, size_t at, size_t length) {
             std::copy_n(&codeword[start], length, &sent[at]);
         });
-        std::fill(packed.begin(), packed.end(), 0);
-        for (size_t bit = 0; bit < symbol_bits; ++bit) {
-            const uint8_t* __restrict plane = &sent[bit * count];
-            uint16_t* __restrict own = packed.data();
-            const auto weight = uint16_t(1 << place_in_label(bit));
-            for (size_t i = 0; i < count; ++i)
-                own[i] = uint16_t(own[i] + plane[i] * weight);
+        // The planes of the two axes alternate, so this gathers each axis in its first plane.
+        for (size_t bit = 2; bit < symbol_bits; bit += 2) {
+            const uint8_t* __restrict planes = &sent[bit * count];
+            uint8_t* __restrict axes = sent.data();
+            for (size_t i = 0; i < 2 * count; ++i)
+                axes[i] = uint8_t(axes[i] + axes[i] + planes[i]);
         }
-        labels = std::copy_n(packed.begin(), count, labels);
+        const uint8_t* __restrict real = sent.data(), * __restrict imag = real + count;
+        const auto weight = uint16_t(1 << symbol_bits / 2);
+        for (size_t i = 0; i < count; ++i)
+            labels[i] = uint16_t(real[i] * weight + imag[i]) ^ scrambling[i];
+        labels += count, scrambling += count;
     }
 }
 

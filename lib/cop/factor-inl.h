@@ -91,6 +91,8 @@ struct LaneProblems {
             eliminate<8>(groups, tau, remaining, correlation);
         else if (groups <= 12)
             eliminate<12>(groups, tau, remaining, correlation);
+        else if (groups <= 14)
+            eliminate<14>(groups, tau, remaining, correlation);
         else
             eliminate<max_simd_groups>(groups, tau, remaining, correlation);
     }
@@ -112,19 +114,21 @@ private:
     void eliminate(size_t groups, float tau, PerLane* remaining, const PerLane* correlation)
     {
         for (size_t k = 0; k < groups; ++k) {
-            Floats shortest = hn::Set(df, infinity), pivot = hn::Zero(df);
+            Floats shortest = hn::Set(df, infinity);
+            Words pivot = hn::Zero(du);
             for (size_t j = 0; j < groups; ++j) {
                 const Mask shorter = hn::Lt(remaining[j].load(), shortest);
                 shortest = hn::IfThenElse(shorter, remaining[j].load(), shortest);
-                pivot = hn::IfThenElse(shorter, hn::Set(df, float(j)), pivot);
+                pivot =
+                    hn::IfThenElse(hn::RebindMask(du, shorter), hn::Set(du, uint32_t(j)), pivot);
             }
-            order[k].store(pivot);
-            Mask is_pivot[size];
-            for (size_t j = 0; j < size; ++j)
-                is_pivot[j] = hn::Eq(pivot, hn::Set(df, float(j)));
+            order[k].store(hn::ConvertTo(df, hn::BitCast(hn::ScalableTag<int32_t>(), pivot)));
+            Mask bits[4];
+            for (size_t bit = 0; bit < 4; ++bit)
+                bits[bit] = hn::RebindMask(df, hn::TestBit(pivot, hn::Set(du, 1u << bit)));
 
             // Cancellation leaves a pivot this small without a correct digit.
-            const Floats noise = hn::Mul(hn::Set(df, 4e-6f), pick(squared_norm, is_pivot));
+            const Floats noise = hn::Mul(hn::Set(df, 4e-6f), pick<size>(squared_norm, bits));
             const Mask lost = hn::Le(shortest, noise);
             margin.store(hn::IfThenElse(lost, hn::Set(df, infinity), margin.load()));
             const Floats scale =
@@ -132,13 +136,13 @@ private:
 
             Floats above[max_simd_groups];
             for (size_t i = 0; i < k; ++i) {
-                above[i] = pick(by_group[i], is_pivot);
+                above[i] = pick<size>(by_group[i], bits);
                 r[i][k].store(hn::Mul(above[i], hn::Set(df, tau)));
             }
             const Mask present = hn::Lt(hn::Set(df, float(k)), used.load());
             r[k][k].store(
                 hn::IfThenElseZero(present, hn::Mul(hn::Mul(shortest, scale), hn::Set(df, tau))));
-            Floats z_k = pick(correlation, is_pivot);
+            Floats z_k = pick<size>(correlation, bits);
             for (size_t i = 0; i < k; ++i)
                 z_k = hn::NegMulAdd(above[i], z[i].load(), z_k);
             z_k = hn::Mul(z_k, scale);
@@ -146,25 +150,31 @@ private:
             offset.store(hn::NegMulAdd(z_k, z_k, offset.load()));
 
             for (size_t j = 0; j < groups && k + 1 < groups; ++j) {
-                Floats entry = pick(gram[j], is_pivot);
+                Floats entry = pick<size>(gram[j], bits);
                 for (size_t i = 0; i < k; ++i)
                     entry = hn::NegMulAdd(above[i], by_group[i][j].load(), entry);
                 entry = hn::Mul(entry, scale);
                 by_group[k][j].store(entry);
+                const Mask is_pivot = hn::Eq(order[k].load(), hn::Set(df, float(j)));
                 remaining[j].store(
-                    hn::IfThenElse(is_pivot[j], hn::Set(df, infinity),
+                    hn::IfThenElse(is_pivot, hn::Set(df, infinity),
                                    hn::NegMulAdd(entry, entry, remaining[j].load())));
             }
         }
     }
 
-    template <size_t size>
-    static HWY_INLINE Floats pick(const PerLane* row, const Mask (&chosen)[size])
+    /// Each lane's entry of a row, from the bits of its index. Four masks fit in registers.
+    template <size_t size, size_t bit = 3>
+    static HWY_INLINE Floats pick(const PerLane* row, const Mask (&bits)[4])
     {
-        Floats picked = row[0].load();
-        for (size_t j = 1; j < size; ++j)
-            picked = hn::IfThenElse(chosen[j], row[j].load(), picked);
-        return picked;
+        constexpr size_t half = size_t(1) << bit;
+        if constexpr (size == 1)
+            return row->load();
+        else if constexpr (size <= half)
+            return pick<size, bit - 1>(row, bits);
+        else
+            return hn::IfThenElse(bits[bit], pick<size - half, bit>(row + half, bits),
+                                  pick<half, bit>(row, bits));
     }
 
     void begin(size_t groups, size_t columns, const float* zero_forcing, float tau,

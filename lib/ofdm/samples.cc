@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Plain loops, which the compiler vectorises for each of Highway's targets.
+// Mostly plain loops, which the compiler vectorises for each of Highway's targets.
 #include "ofdm/phasor.h"
 #include <gnuradio/cop_precoding/ofdm.h>
 
@@ -12,7 +12,7 @@
 #define HWY_TARGET_INCLUDE "ofdm/samples.cc"
 #include <hwy/foreach_target.h>
 
-#include "common/lanes-inl.h"
+#include "common/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE
@@ -128,26 +128,26 @@ void rotate(const cfloat* samples, size_t rows, size_t length, ptrdiff_t stride,
 size_t clip_to_streams(const cfloat* samples, size_t count, size_t streams, float scale,
                        cfloat* const* out)
 {
-    constexpr size_t chunk = 256;
+    const size_t width = 2 * streams;
+    const auto* parts = reinterpret_cast<const float*>(samples);
+    const Floats gain = hn::Set(df, scale), one = hn::Set(df, 1);
+    Buffer<PerLane> columns(round_up(width, lanes));
     size_t clipped = 0;
-    for (size_t first = 0; first < count; first += chunk) {
-        const size_t size = std::min(chunk, count - first);
+    for (size_t first = 0; first < count; first += lanes) {
+        const size_t size = std::min(lanes, count - first);
+        to_lanes({parts + first * width, width, width, parts + count * width}, size,
+                 columns.data());
         for (size_t stream = 0; stream < streams; ++stream) {
-            cfloat* HWY_RESTRICT to = out[stream] + first;
-            for (size_t i = 0; i < size; ++i)
-                std::memcpy(to + i, samples + (first + i) * streams + stream, sizeof(cfloat));
-            float* HWY_RESTRICT parts = reinterpret_cast<float*>(to);
-            int32_t any_large = 0;
-            for (size_t i = 0; i < 2 * size; ++i) {
-                parts[i] *= scale;
-                any_large |= std::abs(parts[i]) > 0.7f;
+            Floats re = hn::Mul(columns[2 * stream].load(), gain),
+                   im = hn::Mul(columns[2 * stream + 1].load(), gain);
+            const Floats power = hn::Add(hn::Mul(re, re), hn::Mul(im, im));
+            if (const Mask over = hn::Gt(power, one); !hn::AllFalse(df, over)) {
+                const Floats cut =
+                    hn::IfThenElse(over, hn::Div(hn::Set(df, 0.9999998f), hn::Sqrt(power)), one);
+                re = hn::Mul(re, cut), im = hn::Mul(im, cut);
+                clipped += hn::CountTrue(df, over);
             }
-            for (size_t i = 0; any_large && i < size; ++i) {
-                if (const float power = std::norm(to[i]); power > 1) {
-                    to[i] *= 0.9999998f / std::sqrt(power);
-                    ++clipped;
-                }
-            }
+            store_complex(re, im, size, out[stream] + first);
         }
     }
     return clipped;

@@ -28,6 +28,17 @@ def test_the_transform_is_the_sum_that_defines_it(rng, simd_target, size, column
         np.testing.assert_allclose(out, matrix @ values, atol=1e-6 * size**0.5)
 
 
+@pytest.mark.parametrize(("count", "antennas"), [(0, 2), (1, 1), (16, 8), (37, 3), (50, 11)])
+def test_clipping_keeps_the_phase_and_writes_nowhere_else(rng, simd_target, count, antennas):
+    samples, outputs = noise(rng, count, antennas), np.full((antennas, count + 30), 7, np.complex64)
+    clipped = _kernel.clip_into(samples, 0.8, list(outputs), 5)
+    sizes = np.abs(0.8 * samples.T)
+    expected = np.full_like(outputs, 7)
+    expected[:, 5:-25] = 0.8 * samples.T / np.maximum(sizes, 1)
+    np.testing.assert_allclose(outputs, expected, rtol=1e-6)
+    assert clipped == np.sum(sizes > 1)
+
+
 def test_a_wandering_phase_is_the_sum_of_its_steps(rng, simd_target):
     samples, steps = noise(rng, 1001), noise(rng, 1001) / 10
     phases = 2 + steps.real.cumsum(dtype=np.float64)

@@ -121,7 +121,7 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
 
     def coded(*arguments):
         code = _kernel.TransportCode(*arguments)
-        return code.encode(payloads), code.decode(llrs, scrambling, 3)
+        return code.encode(payloads, np.tile(scrambling, (3, 1))), code.decode(llrs, scrambling, 3)
 
     def clipped(values, scale, out, first):
         return _kernel.clip_into(values, scale, [out, out], first)
@@ -186,7 +186,7 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
         (_kernel.find_peaks, llrs[0], 3, 6, 0.5),
         (_kernel.resample, samples, np.ones((3, 8), np.float32), 0.5, 1.001, 100),
         (coded, graph, 10, 8, 4, 1, 2, 96),
-        (code.encode, payloads),
+        (code.encode, payloads, np.tile(scrambling, (3, 1))),
         (lambda *rest: [code.decode(*rest)], llrs, scrambling, 3),
     ]
     for call, *arguments in calls:

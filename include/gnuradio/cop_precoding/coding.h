@@ -58,10 +58,11 @@ public:
     TransportCode(LdpcGraph graph, size_t payload_bytes, size_t blocks, size_t symbol_bits,
                   size_t symbols);
 
-    void encode(const uint8_t* payload, int32_t* labels) const;
+    /// The labels are XORed with `scrambling`.
+    void encode(const uint8_t* payload, const int32_t* scrambling, int32_t* labels) const;
 
     /// `llrs` holds ln P(1) / P(0) for the highest bit of every label, then for the next, and so
-    /// on. The labels were XORed with `scrambling`. Returns whether every CRC holds.
+    /// on. Returns whether every CRC holds.
     bool decode(const float* llrs, const int32_t* scrambling, size_t max_iterations,
                 uint8_t* payload) const;
 

@@ -21,13 +21,16 @@ TransportCode make_code(const Dense<int32_t>& entries, size_t data_columns, size
     return {std::move(graph), payload_bytes, blocks, symbol_bits, symbols};
 }
 
-auto encode(const TransportCode& code, const Dense<uint8_t>& payloads)
+auto encode(const TransportCode& code, const Dense<uint8_t>& payloads,
+            const Dense<int32_t>& scrambling)
 {
     const size_t count = batch_size(payloads, code.payload_bytes);
+    require(batch_size(scrambling, code.symbols) == count, "each payload needs its scrambling");
     auto labels = new_batch<int32_t>(count, code.symbols);
     without_gil([&] {
         for (size_t i = 0; i < count; ++i)
             code.encode(payloads.data() + i * code.payload_bytes,
+                        scrambling.data() + i * code.symbols,
                         labels.mutable_data() + i * code.symbols);
     });
     return labels;

@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every block has in common: buffers, failure, and restarts."""
 
+import ctypes
+import itertools
 import logging
 import math
 import mmap
+import sys
 import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,12 +16,15 @@ from gnuradio import gr
 
 from .._arrays import AnyArray
 from . import lifetime
+from .messages import address_in
 
 WORK_DONE, WORK_CALLED_PRODUCE = -1, -2
 POLL_SECONDS = 0.001
 BUFFER_BYTES, BUFFER_ITEMS = 1 << 22, 1 << 14
 """A call of a Python block costs about 100 us, so each one should move plenty of samples."""
 DRAIN_SECONDS = 0.5
+_MEMORY: Any = ctypes.c_char * sys.maxsize
+"""One type for every buffer, because ctypes makes a class for each length."""
 
 log = logging.getLogger("gnuradio.cop_precoding")
 
@@ -48,6 +54,7 @@ class Block(lifetime.Owned, gr.basic_block):
     ) -> None:
         """Outputs after the first `required` may be left unconnected."""
         gr.basic_block.__init__(self, name, _signature(inputs), _signature(outputs, required))
+        self._input_types, self._output_types = _item_types(inputs), _item_types(outputs)
         self._failure: Exception | None = None
         self._outputs_per_item = 1
         self._buffers: Any = None
@@ -130,10 +137,19 @@ class Block(lifetime.Owned, gr.basic_block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
 
+    def handle_general_work(
+        self, room: int, counts: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
+    ) -> int:
+        """GNU Radio's own defines a class for each port of each call, which takes far longer."""
+        return self.general_work(
+            list(map(_items, inputs, self._input_types, counts)),
+            list(map(_items, outputs, self._output_types, itertools.repeat(room))),
+        )
+
     def general_work(self, input_items: Streams, output_items: Streams) -> int:
         if self._failure is None:
             try:
-                return self._process(_with_lanes(input_items), _with_lanes(output_items))
+                return self._process(input_items, output_items)
             except Exception as error:
                 self._fail(error)
         return WORK_DONE
@@ -157,10 +173,13 @@ class HierBlock(lifetime.Owned, gr.hier_block2):
         return self._impl.to_basic_block()
 
 
+def _item_types(ports: Sequence[Port]) -> list[np.dtype[Any]]:
+    return [np.dtype((port.dtype, (port.lanes,))) for port in ports]
+
+
 def _signature(ports: Sequence[Port], required: int | None = None) -> Any:
-    types = [np.dtype((port.dtype, (port.lanes,))) for port in ports]
-    return gr.py_io_signature(len(ports[:required]), len(ports), types)
+    return gr.py_io_signature(len(ports[:required]), len(ports), _item_types(ports))
 
 
-def _with_lanes(streams: Streams) -> Streams:
-    return [items if items.ndim == 2 else items[:, None] for items in streams]
+def _items(pointer: Any, item: np.dtype[Any], count: int) -> AnyArray:
+    return np.ndarray(count, item, _MEMORY.from_address(address_in(pointer, None)))

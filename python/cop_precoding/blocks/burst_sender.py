@@ -3,9 +3,7 @@
 
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -18,6 +16,7 @@ from ..ofdm.schedule import Burst
 from .backlog import STREAM
 from .base import POLL_SECONDS, WORK_DONE, Block, Streams, log
 from .messages import bytes_of
+from .work_ahead import WorkAhead
 
 CALL_SECONDS = 0.005
 """A call of the block is costly, so it goes on to another burst until it has taken this long."""
@@ -41,8 +40,7 @@ class BurstSender(Block):
         """It sends `flush` zeros before a pause, and makes up to `threads` bursts at once."""
         super().__init__("ofdm_access_point", [], [STREAM] * antennas, antennas)
         self._bursts, self._scale = bursts, scale
-        self._makers = ThreadPoolExecutor(threads, "ofdm_access_point") if threads > 1 else None
-        self._ahead = 2 * threads if self._makers else 1
+        self._threads = threads
         self.lock = threading.Lock()
         self.clock: tuple[Callable[[], float], float, float] | None = None
         self.counts = {"samples": 0, "clipped": 0, "refused_reports": 0}
@@ -54,7 +52,7 @@ class BurstSender(Block):
 
     def _restart(self) -> None:
         self._bursts.restart()
-        self._coming: deque[Burst] = deque()
+        self._coming = WorkAhead[ComplexArray](self._threads)
         self._burst, self._is_flushed = self._flush[:0], True
 
     def _on_report(self, message: Any) -> None:
@@ -85,9 +83,9 @@ class BurstSender(Block):
 
     def _next_burst(self) -> ComplexArray | None:
         with self.lock:
-            while len(self._coming) < self._ahead and (make := self._bursts.next_burst()):
-                self._coming.append(self._makers.submit(make).result if self._makers else make)
-        return self._coming.popleft()() if self._coming else None
+            while self._coming.has_room and (make := self._bursts.next_burst()):
+                self._coming.add(make)
+        return self._coming.take()
 
     def _begin(self, burst: ComplexArray, written: int) -> None:
         self._burst = burst
@@ -101,6 +99,7 @@ class BurstSender(Block):
             self._free_at = start + len(burst) / Fraction(sample_rate)
             parts = pmt.from_uint64(int(start)), pmt.from_double(float(start % 1))
             tags.append((first, _TIME, pmt.make_tuple(*parts)))
+        add_tag = self.add_item_tag
         for antenna in range(burst.shape[1]):
             for tag in tags:
-                self.add_item_tag(antenna, *tag)
+                add_tag(antenna, *tag)

@@ -22,6 +22,16 @@ class Intake(Block):
         self._limit = limit
         self._held = bytearray()
         self._has_room = threading.Event()
+        self.stop()
+
+    def start(self) -> bool:
+        self.set_relative_rate(1, 1)  # Or else the last bytes of a stream would never come.
+        return super().start()
+
+    def stop(self) -> bool:
+        """GNU Radio sizes the source's buffer by this rate. A larger one makes for fewer calls."""
+        self.set_relative_rate(1, self._limit // 2)
+        return super().stop()
 
     def peek(self, count: int) -> bytes:
         return bytes(self._held[:count])

@@ -9,7 +9,7 @@ import pmt
 
 from .._arrays import AnyArray
 
-_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
 
@@ -35,7 +35,7 @@ def elements(vector: Any, dtype: type[np.generic]) -> AnyArray:
     size = pmt.length(vector) * pmt.uniform_vector_itemsize(vector)
     if not size:
         return np.empty(0, dtype)
-    return np.frombuffer(ctypes.string_at(_address_in(pmt.blob_data(vector), None), size), dtype)
+    return np.frombuffer(ctypes.string_at(address_in(pmt.blob_data(vector), None), size), dtype)
 
 
 def matrix_of(payload: Any, users: int) -> AnyArray:
@@ -51,7 +51,7 @@ def bytes_of(message: Any) -> bytes:
 
 def as_pdu(data: bytes, **metadata: Any) -> Any:
     vector = pmt.make_u8vector(len(data), 0)
-    ctypes.memmove(_address_in(pmt.blob_data(vector), None), data, len(data))
+    ctypes.memmove(address_in(pmt.blob_data(vector), None), data, len(data))
     return pmt.cons(as_dict(metadata), vector)
 
 

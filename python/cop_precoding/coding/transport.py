@@ -79,14 +79,16 @@ class TransportCode:
         stacked = np.frombuffer(b"".join(payloads), np.uint8).reshape(
             len(seeds), self.payload_bytes
         )
-        labels = self._kernel.encode(stacked)
-        for row, seed in zip(labels, seeds, strict=True):
-            row ^= gold_labels(seed, *self._shape)
-        return labels
+        return self._kernel.encode(stacked, _scrambling(tuple(seeds), *self._shape))
 
     def decode(self, llrs: FloatArray, seed: int) -> bytes | None:
         """`llrs` is (bits, symbols), highest bit first. Returns None unless every CRC holds."""
         return self._kernel.decode(llrs, gold_labels(seed, *self._shape), MAX_ITERATIONS)
+
+
+@functools.lru_cache(maxsize=16)
+def _scrambling(seeds: tuple[int, ...], symbols: int, bits: int) -> LabelArray:
+    return np.array([gold_labels(seed, symbols, bits) for seed in seeds])
 
 
 @functools.cache

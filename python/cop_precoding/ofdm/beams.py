@@ -33,10 +33,10 @@ class Beams:
         self._folded = None if precoder.tau is None else PreparedPrecoder(precoder, channels, 0)
         regularised = precoder.needs_snr or precoder.tau is not None
         factors = right_inverses(channels, math.sqrt(users) if regularised else None, tail=False)
-        w = np.where(factors.usable[:, None, None], factors.w[:, :antennas], 0)
-        lengths = np.sqrt(
-            np.einsum("kmn,kmn->kn", w.real, w.real) + np.einsum("kmn,kmn->kn", w.imag, w.imag)
-        )
+        w = factors.w[:, :antennas]
+        if not factors.usable.all():
+            w = np.where(factors.usable[:, None, None], w, 0)
+        lengths = np.sqrt(sum(np.einsum("kmn,kmn->kn", part, part) for part in (w.real, w.imag)))
         scales = np.divide(users**-0.5, lengths, out=np.zeros_like(lengths), where=lengths > 1e-30)
         self._linear = _kernel.scaled_product(w, scales)
         self._training = self._linear.apply(training.T[:, None])

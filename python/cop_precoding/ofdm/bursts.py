@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Makes the (samples, antennas) of a sounding and of a frame, after a given opening."""
 
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -49,7 +50,7 @@ class PlannedFrame(NamedTuple):
         grid, qam, labels = self.grid, self.code.qam, self.code.encode(self.packets)
         # A linear precoder's pilots are QPSK at any order.
         order = QPSK.order if self.beams.tau is None else qam.order
-        known = np.array([pilots(grid, user, order) for user in self.packets])
+        known = _pilot_rows(grid, tuple(self.packets), order)
         symbols = _kernel.lay_out(labels, qam.points, known, grid.by_carrier)
         symbols = symbols.reshape(*grid.by_carrier.shape, len(labels))
         return Content(labels, symbols, self.beams.precode(symbols))
@@ -60,6 +61,11 @@ def sounding_burst(grid: Grid, opening: ComplexArray) -> ComplexArray:
     values = np.zeros((antennas, width, antennas), np.complex64)
     values[(grid.sounded_in, *np.indices((width, antennas), sparse=True))] = grid.sounding
     return _burst(grid, opening, values)
+
+
+@functools.lru_cache(maxsize=16)
+def _pilot_rows(grid: Grid, users: tuple[int, ...], order: int) -> ComplexArray:
+    return np.array([pilots(grid, user, order) for user in users])
 
 
 def _burst(grid: Grid, opening: ComplexArray, values: ComplexArray) -> ComplexArray:
