@@ -46,8 +46,8 @@ class ofdm_access_point(HierBlock):
     ) -> None:
         self._planner = Planner(waveform, users, precoder)
         self._precoder, self._modulation = precoder, (order, code_rate)
-        most = 2 * waveform.subcarriers * waveform.symbols
-        intakes = [Intake(max(1 << 17, 4 * most)) for _ in range(int(users))]
+        frame_bytes = 2 * waveform.subcarriers * waveform.symbols  # at most
+        intakes = [Intake(max(1 << 17, 4 * frame_bytes)) for _ in range(self._planner.users)]
         self._schedule = Schedule(self._planner, intakes, sounding_interval, report_timeout)
         self._schedule.set_modulation(order, code_rate)
         self._sender = BurstSender(

@@ -95,9 +95,8 @@ class Multipath:
             response[:length] = taps.transpose(2, 0, 1)
             gains = np.empty_like(response)
             self._forward.apply(response.swapaxes(0, 1), gains.swapaxes(0, 1))
-            self._products = {at: each for at, each in self._products.items() if at == knot - 1} | {
-                knot: _kernel.product(gains)
-            }
+            self._products = {at: each for at, each in self._products.items() if at == knot - 1}
+            self._products[knot] = _kernel.product(gains)
         mixed = self._products[knot].apply(spectra).swapaxes(0, 1)
         out = np.empty((len(mixed), self._step, mixed.shape[2]), np.complex64)
         self._back.apply(mixed, out)

@@ -112,9 +112,8 @@ class Estimator:
             np.partition(powers, len(powers) // 2)[len(powers) // 2] / self._median,
             powers.sum() / len(powers) / MAX_SNR / 10,
         )
-        return np.where(powers > self._threshold * floor, powers - floor, 0) / len(powers), float(
-            floor
-        )
+        profile = np.where(powers > self._threshold * floor, powers - floor, 0) / len(powers)
+        return profile, float(floor)
 
     def _wiener(self, profile: RealArray, noise: float) -> tuple[CountArray, RealArray, AnyArray]:
         """The taps in use, noise over each one's power, and the filter's Cholesky factor."""

@@ -134,19 +134,15 @@ class Terminal:
             if not self._has(burst.start, 1):
                 return False
             burst.training = self._training(self._symbols(burst.start, 1, burst.offset))
-            if burst.training.match < min(
-                0.45, (math.log(self._waveform.subcarriers) + 12) / self._waveform.subcarriers
-            ):
+            width = self._waveform.subcarriers
+            if burst.training.match < min(0.45, (math.log(width) + 12) / width):
                 return True  # The frame is for other users.
             # The report put the channel's delay at 0 in the best window, and precoding keeps it so.
             burst.start += round(burst.training.delay)
         if not self._has(burst.start, 1 + self._waveform.symbols):
             return False
-        self._decode(
-            self._symbols(burst.start, 1 + self._waveform.symbols, burst.offset),
-            burst.header,
-            heard,
-        )
+        received = self._symbols(burst.start, 1 + self._waveform.symbols, burst.offset)
+        self._decode(received, burst.header, heard)
         return True
 
     def _finish_sounding(self, burst: _Burst, header: Sounding, heard: Heard) -> bool:

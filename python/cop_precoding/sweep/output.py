@@ -69,7 +69,5 @@ class Output:
 
     def _is_behind(self, result: Result) -> bool:
         """Whether the file is a finished run of the same sweep, and the result is not."""
-        held = self._held
-        return bool(held and not held.unfinished and result.unfinished) and self._has_settings_of(
-            result
-        )
+        is_finished = self._held is not None and not self._held.unfinished
+        return is_finished and bool(result.unfinished) and self._has_settings_of(result)

@@ -18,7 +18,7 @@ from .files import write_atomically
 from .ofdm_settings import TARGET_FER
 from .results import Result
 from .settings import TARGET_SER, Settings
-from .statistics import FramePoint, Point, snr_at
+from .statistics import Estimate, FramePoint, Point, snr_at
 
 FORMATS = NARROWBAND_FORMAT, OFDM_FORMAT = 1, 2
 MAX_BYTES = 1 << 28
@@ -91,14 +91,8 @@ def _entry(point: Point, bits: int) -> dict[str, Any]:
     if isinstance(point, FramePoint):
         return {
             "snr_db": point.snr_db,
-            **dict(zip(("fer", "fer_low", "fer_high"), ser, strict=True)),
-            **dict(
-                zip(
-                    ("throughput", "throughput_low", "throughput_high"),
-                    point.throughput,
-                    strict=True,
-                )
-            ),
+            **_with_interval("fer", ser),
+            **_with_interval("throughput", point.throughput),
             "bicm_rate": point.bicm_rate,
             "capacity": point.capacity,
         }
@@ -106,13 +100,15 @@ def _entry(point: Point, bits: int) -> dict[str, Any]:
         "snr_db": point.snr_db,
         "symbols": point.symbols,
         "errors": point.errors,
-        "ser": ser.value,
-        "ser_low": ser.low,
-        "ser_high": ser.high,
+        **_with_interval("ser", ser),
         "ber": point.bit_errors / (point.symbols * bits or 1),
         "mean_power": point.mean_power,
         "power_bound": point.power_bound,
     }
+
+
+def _with_interval(name: str, estimate: Estimate) -> dict[str, float]:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
 
 
 def _result(document: dict[str, Any]) -> Result:
