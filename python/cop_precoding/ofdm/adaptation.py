@@ -29,6 +29,10 @@ _FOLDED_GAPS_DB = {4: 2.6, 16: 1.0, 64: 1.0, 256: 1.15, 1024: 1.25, 4096: 1.5}
 They were measured with the default waveform at 8 antennas on TDL-C.
 """
 _MEASURED_SYMBOLS = 3432
+_WEAK_LINEAR_DB, _WEAK_FOLDED_DB = ((-2, 3, 6), (1.2, 0.7, 0)), ((4, 7.3), (9, 0))
+"""Mean SINRs, and the further gap at each: the pilots fail there, and abruptly with a fold."""
+_MIN_HEADER_DB = -0.7
+"""The Es/N0 under which a terminal misses more than a few headers in a hundred."""
 
 
 class Choice(NamedTuple):
@@ -61,10 +65,14 @@ def choose(
 ) -> Choice:
     """Drop the user who is hardest to separate, for as long as that raises the throughput.
 
-    `precoders` is by order, and `channels` as for Beams. The user `keep` is never dropped.
+    `precoders` is by order, and `channels` as for Beams. The user `keep` is dropped only if
+    it is too weak to read a header.
     """
     sample = channels[:: max(1, len(channels) // _SEARCH_CARRIERS)]
-    left, order = list(range(len(users))), min(precoders, key=lambda each: abs(each - 64))
+    hears = np.square(np.abs(channels)).mean(axis=(0, 2)) > 10 ** (_MIN_HEADER_DB / 10)
+    left, order = list(np.flatnonzero(hears)), min(precoders, key=lambda each: abs(each - 64))
+    if not left:
+        return Choice(order, MIN_RATE, ())
     best, best_users, misses = _Trial(0, order, 0), left[:1], 0
     while left and misses < 2:
         trial = _best_order(precoders, order, sample[:, left])
@@ -95,10 +103,12 @@ def discounted(
     antennas = grid.waveform.antennas
     margin_db, drift = 0.5 * max(math.sqrt(_MEASURED_SYMBOLS / len(grid.data)) - 1, 0), 0.0
     if new:
-        # The sounding counted these echoes once. Precoding piles them onto the weakest subcarriers.
+        # The sounding counted these echoes once. Precoding piles them onto the weakest subcarriers,
+        # and under four antennas those fade deeply.
         prefix, fft = grid.waveform.prefix, grid.waveform.fft
         outside = np.minimum(new.delays - prefix, fft - new.delays).clip(0)
-        drift = 3 * float(np.square(np.abs(new.taps)).mean(axis=1) @ outside) / fft
+        echoes = float(np.square(np.abs(new.taps)).mean(axis=1) @ outside) / fft
+        drift = (3 if antennas >= 4 else 7) * echoes
     if new and old and antennas > 1:
         now, before = rows.astype(np.complex128), old.rows(grid).astype(np.complex128)
         powers, former = (np.square(np.abs(each)).sum(axis=1) for each in (now, before))
@@ -151,9 +161,11 @@ def _sinrs(precoder: Precoder, channels: ComplexArray) -> RealArray:
 
 def _safe_rate(precoder: Precoder, sinrs_db: RealArray) -> float:
     """The code rate that the weakest user decodes."""
-    order = precoder.qam.order
-    gap_db = (_LINEAR_GAPS_DB if precoder.tau is None else _FOLDED_GAPS_DB)[order]
-    rates = np.interp(sinrs_db - gap_db, _SNRS_DB, _bicm_table(order, precoder.tau))
+    order, folds = precoder.qam.order, precoder.tau is not None
+    means_db = 10 * np.log10((10 ** (sinrs_db / 10)).mean(axis=0))
+    weak_db = np.interp(means_db, *(_WEAK_FOLDED_DB if folds else _WEAK_LINEAR_DB))
+    gaps_db = (_FOLDED_GAPS_DB if folds else _LINEAR_GAPS_DB)[order] + weak_db
+    rates = np.interp(sinrs_db - gaps_db, _SNRS_DB, _bicm_table(order, precoder.tau))
     return min(MAX_RATE, float(rates.mean(axis=0).min()))
 
 
