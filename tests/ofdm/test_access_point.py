@@ -190,7 +190,7 @@ class Endless:
 
 
 def test_a_schedule_that_chooses_its_users_starves_none():
-    loop = Loop("rzf", 30, taps=np.diag([1, 1, 1, 0.1]).reshape(4, 4, 1))
+    loop = Loop("rzf", 30, taps=np.diag([1, 1, 1, 0.2]).reshape(4, 4, 1))
     schedule = Schedule(loop.ap._planner, [Endless()] * 4, interval=100, timeout=0)
     schedule.set_modulation(256, "auto")
     for heard in loop.send(schedule.next_burst()()):
@@ -199,6 +199,14 @@ def test_a_schedule_that_chooses_its_users_starves_none():
     for _ in range(10):
         loop.send(schedule.next_burst()())
     assert [terminal.frames for terminal in loop.terminals] == [10, 10, 10, 2]
+
+
+@pytest.mark.parametrize(("snr_db", "users"), [(4.5, ()), (7.5, (0,))])
+def test_a_user_who_misses_many_bursts_is_not_chosen_though_a_report_came(snr_db, users):
+    loop = Loop("rzf", snr_db, users=1, taps=np.ones((1, 4, 1)))
+    answered = np.mean([bool(loop.sound()[0]) for _ in range(30)])
+    assert any(loop.sound()[0] for _ in range(30))
+    assert (answered > 0.9, loop.ap.choose().users) == (bool(users), users)
 
 
 @pytest.mark.parametrize("arguments", [{"among": 3}, {"among": "ab"}, {"keep": 4}, {"keep": [1]}])

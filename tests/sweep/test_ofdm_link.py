@@ -147,14 +147,19 @@ def test_auto_allows_for_what_caps_the_sinr(fault):
     assert point["throughput"] > 0.5 * 0.65 * point["bicm_rate"] > 0
 
 
-@pytest.mark.parametrize(
-    ("precoder", "snrs_db"), [("rzf", [-2, 0, 2]), ("thp:reg=wiener", [2, 4, 60])]
-)
-def test_auto_keeps_its_promise_where_headers_and_pilots_fail_or_echoes_rule(precoder, snrs_db):
+@pytest.mark.parametrize(("precoder", "snrs_db"), [("rzf", [0, 1]), ("thp:reg=wiener", [2, 4, 60])])
+def test_auto_keeps_its_promise_where_pilots_fail_or_echoes_rule(precoder, snrs_db):
     settings = {"link": "ofdm", "users": 2, "channels": 60, "frames": 1, "workers": 1}
     for point in records(settings, precoders=precoder, snr_db=snrs_db, code_rate="auto"):
         assert point["frames"] > 0
         assert point["fer"] <= 0.1
+
+
+def test_auto_allows_for_the_few_pilots_of_a_narrow_waveform():
+    narrow = {"fft": 64, "subcarriers": 48, "prefix": 16, "delay_spread": 50e-9, "frames": 1}
+    settings = {"link": "ofdm", "users": 4, "channels": 30, "snr_db": 12, "workers": 1}
+    (point,) = records(settings | narrow, precoders="thp:reg=wiener", code_rate="auto")
+    assert point["lost_frames"] <= 0.1 * point["frames"] > 0
 
 
 def test_auto_leaves_out_a_user_in_a_deep_fade():

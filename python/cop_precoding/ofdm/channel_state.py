@@ -6,6 +6,7 @@ import numpy as np
 from .._arrays import ComplexArray
 from .adaptation import discounted
 from .report import Report, read_report
+from .scanner import sensitivity
 from .waveform import Grid
 
 STALE_SOUNDINGS = 3
@@ -52,6 +53,10 @@ class ChannelState:
         """Take the true channels in place of reports."""
         for user in range(self._users):
             self._rows[user], self._sounded[user] = channels[:, user], self.soundings
+
+    def hears_well(self, user: int) -> bool:
+        """A report may have come by luck, from a terminal that misses most bursts."""
+        return bool(np.square(np.abs(self._rows[user])).mean() > sensitivity(self._grid.waveform))
 
     def channels(self, users: list[int]) -> ComplexArray:
         return np.stack([self._rows[user] for user in users], axis=1)

@@ -82,7 +82,7 @@ class Planner:
             if not usable:
                 self.check(256, MIN_RATE)
             choice = Choice(min(usable), MIN_RATE, ())
-            if users:
+            if users := list(filter(self._state.hears_well, users)):
                 choice = choose(usable, users, self._state.discounted_channels(users), keep)
             self._choices = dict([*self._choices.items()][-16:]) | {key: choice}
         return self._choices[key]

@@ -2,6 +2,7 @@
 """Finds where bursts open, in a stream that comes in pieces."""
 
 import cmath
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -21,6 +22,19 @@ class Candidate(NamedTuple):
     """Of the power that repeats, which is about that of the signal in all that arrives."""
 
 
+def sensitivity(waveform: Waveform) -> float:
+    """The Es/N0, as a ratio, under which more than a few bursts in a hundred are missed."""
+    share = math.sqrt(_threshold(waveform))
+    scatter_db = 1 + 200 / waveform.fft  # as measured: a short symbol's score varies more
+    return float(
+        share / (1 - share) * waveform.fft / waveform.subcarriers * 10 ** (scatter_db / 10)
+    )
+
+
+def _threshold(waveform: Waveform) -> float:
+    return min(0.4, 22 / waveform.subcarriers)
+
+
 class Scanner:
     """Looks for two symbols in a row whose halves repeat, after Schmidl and Cox.
 
@@ -33,7 +47,7 @@ class Scanner:
         self._search = hop, lag, lag // hop, round(waveform.symbol_samples / hop)
         self._span = (lag + waveform.prefix) // hop
         """A peak is the highest point of this many hops on."""
-        self._threshold = min(0.4, 22 / waveform.subcarriers)
+        self._threshold = _threshold(waveform)
         self._scores: FloatArray = np.empty(0, np.float32)
         self._correlations: ComplexArray = np.empty(0, np.complex64)
         self._first = self._next = 0
