@@ -16,8 +16,10 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE
 {
 
-/// The gain is searched for on this many pilots, before the phase has had time to drift.
+/// The gain is searched for on this many pilots.
 constexpr size_t first_pilots = 72;
+/// Over more symbols than this the phase drifts, so its step is searched for too.
+constexpr size_t steady_symbols = 3;
 
 /// Solves by Cholesky's method, in place. It reads the lower triangle alone.
 void solve(std::vector<double>& matrix, std::vector<double>& x)
@@ -64,6 +66,14 @@ public:
             counts.push_back(count);
         counts.insert(counts.end(), 2, d_angles.size());
         return counts;
+    }
+
+    /// Begins from a phase that grows by so many radians a symbol.
+    void assume_step(double step)
+    {
+        for (size_t time = 1; time < d_tilt; ++time)
+            d_state[time] = d_state[0] + step * double(time);
+        d_state[d_tilt + 2] = step;
     }
 
     /// Removes the phases from the first so many pilots.
@@ -141,8 +151,13 @@ private:
     std::vector<float> d_angles;
 };
 
+struct Lock {
+    float cost;
+    double gain;
+};
+
 /// The gain that puts the pilots nearest their lattice. Those at 0 were not heard.
-double lattice_gain(const cfloat* observed, const cfloat* pilots, size_t count, float tau)
+Lock lattice_gain(const cfloat* observed, const cfloat* pilots, size_t count, float tau)
 {
     // The root mean squares of the perturbed pilots that it tries.
     constexpr int tries = 293;
@@ -167,7 +182,28 @@ double lattice_gain(const cfloat* observed, const cfloat* pilots, size_t count, 
             costs[i] += re * re + im * im;
         }
     }
-    return size_at(int(std::min_element(costs, costs + tries) - costs)) / size;
+    const float* least = std::min_element(costs, costs + tries);
+    return {*least, size_at(int(least - costs)) / size};
+}
+
+/// Returns the gain from the first `count` pilots, which end in symbol `span`, and starts the fit.
+double acquire(PhaseFit& fit, const cfloat* observed, const cfloat* pilots, size_t count,
+               size_t span, float tau)
+{
+    // Neighbouring steps end 0.15 radians apart, and the largest is 0.3 radians a symbol.
+    const int reach = span > steady_symbols ? 2 * int(span) : 0;
+    Lock best{INFINITY, 1};
+    double best_step = 0;
+    for (int i = -reach; i <= reach; ++i) {
+        const double step = 0.15 * i / double(span);
+        cfloat turned[first_pilots];
+        fit.assume_step(step);
+        fit.turn_pilots(observed, count, 1, turned);
+        if (const Lock lock = lattice_gain(turned, pilots, count, tau); lock.cost < best.cost)
+            best = lock, best_step = step;
+    }
+    fit.assume_step(best_step);
+    return best.gain;
 }
 
 void equalise_folded(const Tracker& tracker, const cfloat* received, Training training,
@@ -191,8 +227,8 @@ void equalise_folded(const Tracker& tracker, const cfloat* received, Training tr
 
     PhaseFit fit(tracker, training);
     const std::vector<size_t> stages = fit.stages();
-    fit.turn_pilots(observed.data(), stages[0], 1, turned.data());
-    double gain = lattice_gain(turned.data(), pilots, stages[0], tau), noise = 1;
+    const size_t span = total ? tracker.pilots[stages[0] - 1].time : 1;
+    double gain = acquire(fit, observed.data(), pilots, stages[0], span, tau), noise = 1;
     for (const size_t count : stages) {
         fit.turn_pilots(observed.data(), count, float(gain), turned.data());
         for (size_t i = 0; i < count; ++i) {

@@ -155,7 +155,7 @@ def test_auto_keeps_its_promise_where_pilots_fail_or_echoes_rule(precoder, snrs_
         assert point["fer"] <= 0.1
 
 
-def test_auto_allows_for_the_few_pilots_of_a_narrow_waveform():
+def test_a_narrow_waveform_finds_its_gain_though_the_phase_drifts_over_its_pilots():
     narrow = {"fft": 64, "subcarriers": 48, "prefix": 16, "delay_spread": 50e-9, "frames": 1}
     settings = {"link": "ofdm", "users": 4, "channels": 30, "snr_db": 12, "workers": 1}
     (point,) = records(settings | narrow, precoders="thp:reg=wiener", code_rate="auto")

@@ -28,7 +28,7 @@ _FOLDED_GAPS_DB = {4: 2.6, 16: 1.0, 64: 1.0, 256: 1.15, 1024: 1.25, 4096: 1.5}
 
 They were measured with the default waveform at 8 antennas on TDL-C.
 """
-_MEASURED_SYMBOLS, _MEASURED_WIDTH = 3432, 288
+_MEASURED_SYMBOLS = 3432
 _WEAK_LINEAR_DB, _WEAK_FOLDED_DB = ((-2, 3, 6), (1.2, 0.7, 0)), ((4, 7.3), (9, 0))
 """Mean SINRs, and the further gap at each: the pilots fail there, and abruptly with a fold."""
 
@@ -69,7 +69,7 @@ def choose(
     left, order = list(range(len(users))), min(precoders, key=lambda each: abs(each - 64))
     best, best_users, misses = _Trial(0, order, 0), left[:1], 0
     while left and misses < 2:
-        trial = _best_order(precoders, order, sample[:, left], len(channels))
+        trial = _best_order(precoders, order, sample[:, left])
         order = trial.order
         misses = misses + 1 if trial.bits < best.bits and best.rate >= MIN_RATE else 0
         if trial.bits > best.bits:
@@ -80,7 +80,7 @@ def choose(
             ]
             del left[int(costs.argmax())]
     precoder = precoders[best.order]
-    rate = _safe_rate(precoder, _sinrs(precoder, channels[:, best_users]), len(channels))
+    rate = _safe_rate(precoder, _sinrs(precoder, channels[:, best_users]))
     steps = math.floor(max(rate, MIN_RATE) * RATE_STEPS / 4) * 4
     served = tuple(users[each] for each in best_users) if rate >= MIN_RATE else ()
     return Choice(best.order, steps / RATE_STEPS, served)
@@ -129,16 +129,14 @@ def _costs(channels: ComplexArray) -> RealArray:
     return np.asarray(np.exp(np.log(np.einsum("knn->kn", inverses).real).mean(axis=0)))
 
 
-def _best_order(
-    precoders: Mapping[int, Precoder], order: int, channels: ComplexArray, width: int
-) -> _Trial:
+def _best_order(precoders: Mapping[int, Precoder], order: int, channels: ComplexArray) -> _Trial:
     """The SINRs at one order suggest the best one, which is then tried itself."""
     trials: dict[int, _Trial] = {}
     while order not in trials:
         sinrs = _sinrs(precoders[order], channels)
         guesses = {}
         for each, precoder in precoders.items():
-            rate = _safe_rate(precoder, sinrs, width)
+            rate = _safe_rate(precoder, sinrs)
             # A rate under the lowest counts a little, so that the search can climb towards it.
             bits = channels.shape[1] * precoder.qam.bits * rate
             guesses[each] = _Trial(bits if rate >= MIN_RATE else 1e-3 * rate, each, rate)
@@ -155,12 +153,10 @@ def _sinrs(precoder: Precoder, channels: ComplexArray) -> RealArray:
     return np.asarray(10 * np.log10(beams.forecast(symbols, beams.precode(symbols))[1] + 1e-10))
 
 
-def _safe_rate(precoder: Precoder, sinrs_db: RealArray, width: int) -> float:
-    """The code rate that the weakest user decodes, on a waveform of `width` subcarriers."""
+def _safe_rate(precoder: Precoder, sinrs_db: RealArray) -> float:
+    """The code rate that the weakest user decodes."""
     order, folds = precoder.qam.order, precoder.tau is not None
     means_db = 10 * np.log10((10 ** (sinrs_db / 10)).mean(axis=0))
-    if folds:  # A narrower symbol has fewer pilots to hold its phase.
-        means_db -= 6 * math.log10(max(_MEASURED_WIDTH / width, 1))
     weak_db = np.interp(means_db, *(_WEAK_FOLDED_DB if folds else _WEAK_LINEAR_DB))
     gaps_db = (_FOLDED_GAPS_DB if folds else _LINEAR_GAPS_DB)[order] + weak_db
     rates = np.interp(sinrs_db - gaps_db, _SNRS_DB, _bicm_table(order, precoder.tau))
