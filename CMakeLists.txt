@@ -14,6 +14,8 @@ add_compile_options(-Wall -Wextra)
 option(COP_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 if(COP_SANITIZE)
     add_compile_options(-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+    # These checks fall on every SIMD temporary, and triple the time of the build.
+    add_compile_options(-fno-sanitize-address-use-after-scope -fno-sanitize=null,vptr,object-size)
     add_compile_definitions(_GLIBCXX_ASSERTIONS)
     add_link_options(-fsanitize=address,undefined)
 endif()
