@@ -66,6 +66,14 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
             self.assertEqual((counts["frames"], counts["soundings"]), (16, 4))
         self.assertEqual(max(moved), 999)
 
+    def test_a_few_bytes_still_go_out_after_a_restart(self):
+        parts = loop([b"first"], threads=2)
+        for data in (b"again", b"third"):
+            run(parts.top)
+            parts.sources[0].set_data(list(data))
+        run(parts.top)
+        self.assertEqual(parts.received(), [b"firstagainthird"])
+
     def test_frames_made_side_by_side_arrive_in_order(self):
         files = [self.rng.bytes(length) for length in (60_000, 20_001, 5)]
         parts = loop(files, threads=3, sounding_interval=20)

@@ -20,7 +20,8 @@ from .work_ahead import WorkAhead
 
 CALL_SECONDS = 0.005
 """A call of the block is costly, so it goes on to another burst until it has taken this long."""
-_REPORTS, _START, _END, _TIME = map(pmt.intern, ("reports", "tx_sob", "tx_eob", "tx_time"))
+_REPORTS, _SYSTEM = map(pmt.intern, ("reports", "system"))
+_START, _END, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 
 
 class Bursts(Protocol):
@@ -51,6 +52,9 @@ class BurstSender(Block):
         self._restart()
 
     def _restart(self) -> None:
+        # The terminals end after this block, so their word of that would end its next run at once.
+        for _ in range(self.nmsgs(_SYSTEM)):
+            self.delete_head_nowait(_SYSTEM)
         self._bursts.restart()
         self._coming = WorkAhead[ComplexArray](self._threads)
         self._burst, self._is_flushed = self._flush[:0], True

@@ -44,7 +44,7 @@ class Intake(Block):
     @property
     def is_spent(self) -> bool:
         """Whether the input has ended, and all of it was taken."""
-        return bool(self._buffers and self._buffers.done()) and not self._held
+        return bool(self.detail().done()) and not self._held
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
         self._has_room.clear()
