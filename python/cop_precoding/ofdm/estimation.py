@@ -75,7 +75,9 @@ class Estimator:
         if self._is_broken(rows, fitted):
             return None
         # The filter's degrees of freedom come from the diagonal of its matrix's inverse.
-        freedom = len(delays) - float(lapack.zpotri(factor)[0].diagonal().real @ loads)
+        # zpotri gives that too, but in OpenBLAS 0.3.21 it reads past the matrix, and may crash.
+        diagonal = np.square(np.abs(lapack.ztrtri(factor)[0])).sum(axis=1)
+        freedom = len(delays) - float(diagonal @ loads)
         share = min(freedom / len(rows), 0.9)
         power = _power(fitted)
         noise = max(_power(rows - fitted) / (1 - share), power / MAX_SNR)
