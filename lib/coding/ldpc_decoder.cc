@@ -83,7 +83,7 @@ private:
     static constexpr hn::ScalableTag<uint8_t> du{};
     using Sizes = hn::Vec<hn::ScalableTag<uint8_t>>;
     using Row = std::vector<LdpcGraph::Entry>;
-    static constexpr size_t lanes = hn::MaxLanes(d), max_degree = 19;
+    static constexpr size_t lanes = hn::MaxLanes(d), max_degree = LdpcGraph::max_row_entries;
 
     struct Column {
         int8_t *now, *next;

@@ -34,7 +34,7 @@ public:
     /// Makes a column of that sum.
     void finish(size_t column)
     {
-        uint8_t sum[384 + chunk];
+        uint8_t sum[LdpcGraph::max_lifting + chunk];
         for (size_t at = 0; at < d_lifting; at += chunk) {
             Piece total[4] = {};
             for (size_t term = 0; term < d_count; ++term) {
@@ -58,7 +58,7 @@ private:
 
     const size_t d_lifting, d_stride;
     Buffer<uint8_t> d_bits;
-    const uint8_t* d_terms[24];
+    const uint8_t* d_terms[LdpcGraph::max_row_entries + 1]; ///< a row, and the sum of its data
     size_t d_count = 0;
 };
 

@@ -42,7 +42,7 @@ const Crc& crc_for(size_t payload_bytes)
 bool is_well_formed(const LdpcGraph& graph)
 {
     const size_t core = LdpcGraph::core_rows;
-    if (graph.lifting < 2 || graph.lifting > 384 || graph.data_columns < 3 ||
+    if (graph.lifting < 2 || graph.lifting > LdpcGraph::max_lifting || graph.data_columns < 3 ||
         graph.data_columns > 22 || graph.rows.size() < core || graph.rows.size() > 46)
         return false;
     for (size_t row = 0; row < graph.rows.size(); ++row) {
@@ -53,7 +53,7 @@ bool is_well_formed(const LdpcGraph& graph)
                 return false;
             least = column + 1;
         }
-        if (graph.rows[row].size() > 19)
+        if (graph.rows[row].size() > LdpcGraph::max_row_entries)
             return false;
     }
     return true;

@@ -14,7 +14,7 @@ struct LdpcGraph {
     struct Entry {
         size_t column, shift;
     };
-    static constexpr size_t core_rows = 4;
+    static constexpr size_t core_rows = 4, max_lifting = 384, max_row_entries = 19;
 
     std::vector<std::vector<Entry>> rows;
     size_t data_columns; ///< 22 or 10

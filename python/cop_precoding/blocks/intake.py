@@ -22,16 +22,19 @@ class Intake(Block):
         self._limit = limit
         self._held = bytearray()
         self._has_room = threading.Event()
-        self.stop()
+        self._ask_for_a_large_buffer()
 
     def start(self) -> bool:
         self.set_relative_rate(1, 1)  # Or else the last bytes of a stream would never come.
         return super().start()
 
     def stop(self) -> bool:
+        self._ask_for_a_large_buffer()
+        return super().stop()
+
+    def _ask_for_a_large_buffer(self) -> None:
         """GNU Radio sizes the source's buffer by this rate. A larger one makes for fewer calls."""
         self.set_relative_rate(1, self._limit // 2)
-        return super().stop()
 
     def peek(self, count: int) -> bytes:
         return bytes(self._held[:count])

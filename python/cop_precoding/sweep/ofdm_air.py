@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One draw of the way from the access point to the terminals, for bursts sent at any time."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..channels.multipath import Multipath, Responses
 from ..channels.randomness import DrawGenerator, Purpose
 from ..channels.tdl import SINC_TAPS
 from ..ofdm import air
-from ..ofdm.waveform import grid_of
+from ..ofdm.waveform import Waveform, grid_of
 from .ofdm_settings import OfdmSettings
 from .settings import Settings
 
@@ -27,9 +26,9 @@ class Timing(NamedTuple):
     """As a ratio."""
 
 
-def sender_scale(link: OfdmSettings, antennas: int) -> float:
+def sender_scale(link: OfdmSettings, waveform: Waveform) -> float:
     """What puts the clipping level at 1, or else leaves every sample far below that."""
-    return 2.0**-20 if link.clip_db is None else math.sqrt(antennas) * 10 ** (-link.clip_db / 20)
+    return 2.0**-20 if link.clip_db is None else air.antenna_scale(waveform, link.clip_db)
 
 
 class Air:

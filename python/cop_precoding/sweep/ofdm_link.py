@@ -50,7 +50,7 @@ def run_unit(unit: Unit) -> UnitOutcome:
     tallies: dict[Key, list[_Tally]] = defaultdict(list)
     script = (each for draw in unit.draws for each in _Draw(unit, link, draw).script(tallies))
     waveform = link.waveform(settings.antennas)
-    run_script(script, waveform, settings.users, sender_scale(link, settings.antennas))
+    run_script(script, waveform, settings.users, sender_scale(link, waveform))
     counts = {
         key: FrameCounts._make(map(np.array, zip(*map(_Tally.row, draws), strict=True)))
         for key, draws in tallies.items()
