@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr, gr_unittest
 from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding.blocks.base import BUFFER_ITEMS
 
 import oracles
 from flowgraphs import (
@@ -172,8 +173,9 @@ class qa_cop_precoder(gr_unittest.TestCase):
         top.start()
         for channel in self.channels[:2]:
             block.to_basic_block()._post(pmt.intern("csi"), as_message(channel))
-            enough = len(gains()) + 6000
-            wait_until(lambda enough=enough: len(gains()) > enough)
+            # The call that is under way may still fill a buffer for the old channel.
+            enough = block.nitems_written(0) + BUFFER_ITEMS
+            wait_until(lambda enough=enough: min(len(samples()), len(gains())) > enough)
         top.stop()
         finish(top)
         count = min(len(samples()), len(gains()))

@@ -163,14 +163,14 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
     def test_the_precoder_and_the_modulation_can_change_while_it_runs(self):
         data = self.rng.bytes(4999)
         parts = loop([data] * 2, repeat=True)
-        terminal = parts.terminals[0]
         parts.top.start()
         for precoder, order in (("rzf", 4), ("thp", 256), ("cop:j=2", 16)):
             parts.sender.set_precoder(precoder)
             parts.sender.set_modulation(order, 0.5)
             self.assertRaisesRegex(ValueError, "j=32", parts.sender.set_precoder, "cop:j=32")
+            # Ask the store: a terminal counts a frame before its message has arrived.
             enough = parts.sender.counts()["frames"] + 3
-            wait_until(lambda enough=enough: terminal.status()["frames"] > enough)
+            wait_until(lambda enough=enough: parts.stores[0].num_messages() > enough)
         parts.top.stop()
         finish(parts.top)
         sizes = {len(payload) for _, payload in stored(parts.stores[0])}

@@ -45,7 +45,8 @@ class qa_restarts(gr_unittest.TestCase):
         samples = tap(top, block, "c", USERS)
         top.start()
         for _ in range(6):
-            wait_until(lambda: block.nitems_written(0) > 100)
+            enough = len(samples()) + 100
+            wait_until(lambda enough=enough: len(samples()) > enough)
             top.lock()
             top.unlock()
         top.stop()
