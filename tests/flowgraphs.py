@@ -3,6 +3,7 @@
 
 import threading
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -99,6 +100,12 @@ def wait_until(condition, seconds=30):
         if time.monotonic() > deadline:
             raise AssertionError("the flowgraph makes no progress")
         time.sleep(0.005)
+
+
+def mapped_buffers():
+    """A count that rises with each stream buffer of this process, whichever way it is mapped."""
+    lines = Path("/proc/self/maps").read_text().splitlines()
+    return sum(line.split()[1].endswith("s") for line in lines)
 
 
 def advance(errors, symbols):

@@ -12,7 +12,7 @@ from gnuradio import blocks, gr, gr_unittest
 from gnuradio import cop_precoding as cop
 
 import oracles
-from flowgraphs import advance, finish, link, random_labels, run, source, tap
+from flowgraphs import advance, finish, link, mapped_buffers, random_labels, run, source, tap
 
 
 def resident_bytes():
@@ -143,6 +143,22 @@ class qa_link(gr_unittest.TestCase):
         del top
         gc.collect()
         self.assertIsNone(mapper())
+
+    def test_a_block_with_a_message_port_frees_its_buffers_too(self):
+        for make, item in (
+            (lambda: cop.ofdm_access_point(cop.Waveform(1), 1), 1),
+            (lambda: cop.cop_precoder(1, 1, 4, "zf", csi="message", scaling="block"), 8),
+        ):
+            gc.collect()
+            before, top, block = mapped_buffers(), gr.top_block(), make()
+            top.connect(blocks.null_source(item), blocks.head(item, 0), block)
+            for port in range(block.output_signature().min_streams()):
+                top.connect((block, port), blocks.null_sink(4 if port else 8))
+            run(top)
+            self.assertGreater(mapped_buffers(), before)
+            del top, block
+            gc.collect()
+            self.assertLessEqual(mapped_buffers(), before)
 
     def test_a_block_inside_a_forgotten_hierarchical_block_survives(self):
         top = gr.top_block()

@@ -75,6 +75,11 @@ class Block(lifetime.Owned, gr.basic_block):
     def _restart(self) -> None:
         """Forget the place in the streams, because what the buffers held is gone."""
 
+    def _free_buffers(self) -> None:
+        """After the last run. Until a block is collected, they count against a system limit."""
+        self._buffers = None
+        self.set_detail(None)
+
     def _set_outputs_per_item(self, count: int) -> None:
         self._outputs_per_item = count
         self.set_output_multiple(count)
@@ -167,6 +172,16 @@ class HierBlock(lifetime.Owned, gr.hier_block2):
         """Raise the error that stopped this block, if one did. Call it after the flowgraph ends."""
         for part in self._parts:
             part.check()
+
+    def _free_buffers(self) -> None:
+        for part in self._parts:
+            part._free_buffers()
+
+    def _take_messages(self, port: str, part: Block) -> None:
+        """Pass the messages of a new port on to the part's port of the same name."""
+        self.message_port_register_hier_in(port)
+        self.msg_connect(self, port, part, port)
+        lifetime.untie_when_collected(self, port, part)
 
     def to_basic_block(self) -> Any:
         self._attach_to_caller()

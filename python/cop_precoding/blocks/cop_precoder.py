@@ -169,8 +169,7 @@ class BlockScaledPrecoder(PrecoderBlock, HierBlock):
         for port in range(len(outputs)):
             self.connect((core, port), (scaler, port), (self, port))
         if isinstance(core, MessagePrecoder):
-            self.message_port_register_hier_in("csi")
-            self.msg_connect(self, "csi", core, "csi")
+            self._take_messages("csi", core)
 
 
 def _ports(shape: tuple[int, int]) -> tuple[Port, Sequence[Port]]:

@@ -6,9 +6,11 @@ Holding every block for ever would leak its buffers, so a block is tied to the f
 connects it, and goes when that goes.
 """
 
+import contextlib
 import gc
 import inspect
 import re
+import weakref
 from typing import Any
 
 from gnuradio import gr
@@ -39,6 +41,19 @@ class Owned:
         # Someone else's hierarchical block can be collected while its contents still run.
         if not self._is_owned:
             _unowned.add(self)
+
+
+def untie_when_collected(hier: Any, port: str, part: Any) -> None:
+    """A message edge from a hierarchical block's own port makes its C++ half own itself."""
+    whole, inner = hier._impl, part.gateway
+
+    def untie() -> None:
+        # This removes the edge, and then fails to end a subscription that never was.
+        with contextlib.suppress(RuntimeError):
+            whole.primitive_msg_disconnect(whole, port, inner, port)
+        whole.disconnect_all()
+
+    weakref.finalize(hier, untie).atexit = False
 
 
 def flowgraph_of(block: Any) -> Any:

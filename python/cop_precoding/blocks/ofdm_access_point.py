@@ -65,8 +65,7 @@ class ofdm_access_point(HierBlock):
             self.connect((self, user), intake)
         for antenna in range(waveform.antennas):
             self.connect((self._sender, antenna), (self, antenna))
-        self.message_port_register_hier_in("reports")
-        self.msg_connect(self, "reports", self._sender, "reports")
+        self._take_messages("reports", self._sender)
 
     def set_precoder(self, precoder: str) -> None:
         """Change the precoder from the next frame on."""

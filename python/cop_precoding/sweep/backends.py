@@ -24,6 +24,7 @@ from .workers import WorkerPool, usable_cores
 MAX_WORKERS = 1024
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
+SEGMENT_LIMIT = Path("/proc/sys/kernel/shmmni")
 
 
 class Backend(NamedTuple):
@@ -48,14 +49,26 @@ def cpu_name() -> str:
     )
 
 
-def choose_backend(workers: int | None, scheduler: str | None) -> AbstractContextManager[Backend]:
-    """Check the choice now. Nothing starts before the context is entered."""
+def choose_backend(
+    workers: int | None, scheduler: str | None, buffers: int = 1
+) -> AbstractContextManager[Backend]:
+    """Check the choice now. Nothing starts before the context is entered.
+
+    `buffers` counts the streams of a worker's flowgraph, which may limit the default workers.
+    """
     if scheduler is None:
-        count = min(usable_cores(), MAX_WORKERS) if workers is None else workers
+        fitting = max(1, _available_buffers() // buffers)
+        count = min(usable_cores(), fitting, MAX_WORKERS) if workers is None else workers
         return local_backend(limits.whole_number("workers", count, 1, MAX_WORKERS))
     if workers is not None:
         raise UsageError("--workers: not with --scheduler, whose cluster has the workers")
     return dask_backend(scheduler)
+
+
+def _available_buffers() -> int:
+    """GNU Radio takes two shared memory segments for each. This leaves a quarter to others."""
+    segments = int(SEGMENT_LIMIT.read_text()) if SEGMENT_LIMIT.exists() else 4096
+    return segments * 3 // 8
 
 
 @contextlib.contextmanager

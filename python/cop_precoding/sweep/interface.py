@@ -59,8 +59,9 @@ class Job:
             check_plot_path(self._plot)
         with as_usage_error():
             self._output = Output(output, request.resume) if output else None
-            self._workers = choose_backend(request.workers, request.scheduler)
             self._settings, self.file = settings_for(request)
+            streams = self._settings.antennas + self._settings.users if self._settings.ofdm else 1
+            self._workers = choose_backend(request.workers, request.scheduler, streams)
         if self._output:
             self._output.check(self._settings)
 

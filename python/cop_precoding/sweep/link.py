@@ -9,7 +9,6 @@ once for every SNR, so a precoder runs once for all of them unless it is regular
 """
 
 import itertools
-import logging
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -17,13 +16,14 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.base import Block, HierBlock, Port, log
+from ..blocks.base import Block, HierBlock, Port
 from ..blocks.cop_precoder import assemble
 from ..blocks.csi_stream import CsiSource
 from ..blocks.mimo_channel import NoisyCopies
 from ..blocks.modulo_demodulator import modulo_demodulator
 from ..blocks.qam_mapper import qam_mapper
 from ..channels.fading import Pair
+from .one_run import run_once
 from .probes import DrawSink, LabelSource, RecordingTransmitter, SharedInverses
 from .results import Key
 from .statistics import DrawCounts
@@ -34,7 +34,6 @@ BRANCH_BYTES = 200 << 20
 
 
 def run_unit(unit: Unit) -> UnitOutcome:
-    log.setLevel(logging.CRITICAL)  # The app reports what check() raises.
     started = time.perf_counter()
     settings = unit.settings
     branch_bytes = (40 << 20) + 160 * settings.users * settings.antennas
@@ -75,9 +74,7 @@ class Link(gr.top_block):
         self._probes = [(keys, *self._add_branch(keys)) for keys in branches]
 
     def measure(self) -> dict[Key, DrawCounts]:
-        self.run()
-        for block in self._checked:
-            block.check()
+        run_once(self, self._checked)
         counts = {}
         for keys, sender, sink in self._probes:
             if sink.vectors != len(self._draws) * self._settings.coherence:

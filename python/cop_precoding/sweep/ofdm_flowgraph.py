@@ -25,6 +25,7 @@ from ..ofdm.schedule import Burst
 from ..ofdm.terminal import Heard
 from ..ofdm.waveform import Waveform
 from .ofdm_probes import OpenTerminal
+from .one_run import run_once
 
 WAIT_SECONDS = 0.05
 """The longest that a wait for the terminals holds up stop()."""
@@ -58,9 +59,7 @@ def run_script(script: Iterator[Passage], waveform: Waveform, users: int, scale:
     for user, terminal in enumerate(terminals):
         top.connect((channel, user), terminal)
         top.msg_connect(terminal, "reports", sender, "reports")
-    top.run()
-    for block in (sender, channel, *terminals):
-        block.check()
+    run_once(top, [sender, channel, *terminals])
     if any(block.expected.bursts for block in (channel, *terminals)):
         raise RuntimeError("the flowgraph ended before its last burst")
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM link, run for one unit of a sweep: which bursts it sends, and what it counts."""
 
-import logging
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
-from ..blocks.base import log
 from ..channels.capacity import sum_capacity
 from ..channels.wideband import Taps
 from ..ofdm.adaptation import Choice
@@ -44,7 +42,6 @@ class _Tally(NamedTuple):
 
 
 def run_unit(unit: Unit) -> UnitOutcome:
-    log.setLevel(logging.CRITICAL)  # The app reports what check() raises.
     started, settings, link = time.perf_counter(), unit.settings, unit.settings.ofdm
     assert link
     tallies: dict[Key, list[_Tally]] = defaultdict(list)
