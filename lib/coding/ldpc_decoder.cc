@@ -77,6 +77,12 @@ public:
         return !unknown;
     }
 
+    void read(int8_t* llrs) const override
+    {
+        for (size_t col = 0; col < d_columns.size(); ++col)
+            llrs = std::copy_n(shifted({col, 0}), d_graph->lifting, llrs);
+    }
+
 private:
     static constexpr hn::ScalableTag<int8_t> d{};
     using Llrs = hn::Vec<hn::ScalableTag<int8_t>>;

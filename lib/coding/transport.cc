@@ -148,34 +148,62 @@ void TransportCode::encode(const uint8_t* payload, const int32_t* scrambling, in
     }
 }
 
-bool TransportCode::decode(const float* llrs, const int32_t* scrambling, size_t max_iterations,
-                           uint8_t* payload) const
-{
-    const size_t most = symbols_of(d_blocks - 1) * symbol_bits, rows = rows_to_send(most);
-    const size_t data_bits = d_graph.data_columns * d_graph.lifting;
-    std::vector<int8_t> received(most), codeword(data_bits + rows * d_graph.lifting);
-    std::vector<uint8_t> whole(payload_bytes + d_crc_bytes), block(d_block_bytes), bits(data_bits);
-    const Crc& crc = d_blocks > 1 ? crc24b : crc_for(payload_bytes);
-    LdpcDecoder& decoder = LdpcDecoder::of_this_thread();
+/// The LLRs of one block at a time, in the decoder's units.
+struct TransportCode::Received {
+    Received(const TransportCode& code, const float* llrs, const int32_t* scrambling)
+        : code(code), llrs(llrs), scrambling(scrambling),
+          sent(code.symbols_of(code.d_blocks - 1) * code.symbol_bits),
+          rows(code.rows_to_send(sent.size())),
+          codeword((code.d_graph.data_columns + rows) * code.d_graph.lifting)
+    {
+    }
 
-    for (size_t index = 0, first = 0; index < d_blocks; first += symbols_of(index++)) {
-        const size_t count = symbols_of(index);
-        for (size_t bit = 0; bit < symbol_bits; ++bit) {
-            const size_t place = place_in_label(bit);
-            LdpcDecoder::quantise(llrs + (symbol_bits - 1 - place) * symbols + first,
-                                  scrambling + first, 1 << place, count, &received[bit * count]);
-        }
+    /// Starts a decoder on the block that has `count` symbols from `first` on.
+    LdpcDecoder& begin(size_t first, size_t count)
+    {
+        for (size_t bit = 0; bit < code.symbol_bits; ++bit)
+            LdpcDecoder::quantise(llrs + plane(bit) + first, scrambling + first,
+                                  1 << code.place_in_label(bit), count, &sent[bit * count]);
         std::fill(codeword.begin(), codeword.end(), 0);
-        std::fill(&codeword[8 * d_block_bytes], &codeword[data_bits], LdpcDecoder::known_zero);
-        match_rate(count * symbol_bits, [&](size_t start, size_t at, size_t length) {
+        std::fill(&codeword[8 * code.d_block_bytes],
+                  &codeword[code.d_graph.data_columns * code.d_graph.lifting],
+                  LdpcDecoder::known_zero);
+        code.match_rate(count * code.symbol_bits, [&](size_t start, size_t at, size_t length) {
             constexpr int8_t limit = LdpcDecoder::max_llr;
-            const int8_t* __restrict from = &received[at];
+            const int8_t* __restrict from = &sent[at];
             int8_t* __restrict sum = &codeword[start];
             for (size_t i = 0; i < length; ++i)
                 sum[i] = std::clamp<int8_t>(int8_t(sum[i] + from[i]), -limit, limit);
         });
+        LdpcDecoder& decoder = LdpcDecoder::of_this_thread();
+        decoder.begin(code.d_graph, rows, codeword.data());
+        return decoder;
+    }
 
-        decoder.begin(d_graph, rows, codeword.data());
+    /// Where the LLRs of this bit of every symbol begin.
+    size_t plane(size_t bit) const
+    {
+        return (code.symbol_bits - 1 - code.place_in_label(bit)) * code.symbols;
+    }
+
+    const TransportCode& code;
+    const float* const llrs;
+    const int32_t* const scrambling;
+    std::vector<int8_t> sent; ///< in the order of the rate matching
+    const size_t rows;
+    std::vector<int8_t> codeword;
+};
+
+bool TransportCode::decode(const float* llrs, const int32_t* scrambling, size_t max_iterations,
+                           uint8_t* payload) const
+{
+    Received received(*this, llrs, scrambling);
+    std::vector<uint8_t> whole(payload_bytes + d_crc_bytes), block(d_block_bytes),
+        bits(d_graph.data_columns * d_graph.lifting);
+    const Crc& crc = d_blocks > 1 ? crc24b : crc_for(payload_bytes);
+
+    for (size_t index = 0, first = 0; index < d_blocks; first += symbols_of(index++)) {
+        LdpcDecoder& decoder = received.begin(first, symbols_of(index));
         bool decoded = false;
         for (size_t iteration = 0; !decoded && iteration < max_iterations; ++iteration) {
             if (decoder.iterate() && decoder.decide(bits.data())) {
@@ -189,6 +217,31 @@ bool TransportCode::decode(const float* llrs, const int32_t* scrambling, size_t 
     }
     std::copy_n(whole.begin(), payload_bytes, payload);
     return crc_for(payload_bytes).holds(whole.data(), whole.size());
+}
+
+void TransportCode::infer(const float* llrs, const int32_t* scrambling, size_t max_iterations,
+                          float* extrinsic) const
+{
+    Received received(*this, llrs, scrambling);
+    std::vector<int16_t> added(received.sent.size());
+    for (size_t index = 0, first = 0; index < d_blocks; first += symbols_of(index++)) {
+        const size_t count = symbols_of(index);
+        LdpcDecoder& decoder = received.begin(first, count);
+        for (size_t iteration = 0; iteration < max_iterations; ++iteration)
+            decoder.iterate();
+        decoder.read(received.codeword.data());
+        match_rate(count * symbol_bits, [&](size_t start, size_t at, size_t length) {
+            for (size_t i = 0; i < length; ++i)
+                added[at + i] = int16_t(received.codeword[start + i] - received.sent[at + i]);
+        });
+        for (size_t bit = 0; bit < symbol_bits; ++bit) {
+            float* out = extrinsic + received.plane(bit) + first;
+            const int32_t mask = 1 << place_in_label(bit);
+            for (size_t i = 0; i < count; ++i)
+                out[i] = float(scrambling[first + i] & mask ? 1 : -1) * added[bit * count + i] /
+                         LdpcDecoder::units_per_nat;
+        }
+    }
 }
 
 } // namespace gr::cop_precoding

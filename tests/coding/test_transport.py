@@ -66,6 +66,15 @@ def test_any_size_fills_its_rate_and_decodes_without_noise(rng, simd_target, rat
         assert code.decode(8 * llrs, 10) is None
 
 
+@pytest.mark.parametrize("rate", [0.25, 0.5, 0.75])
+def test_beliefs_fill_in_erased_bits_and_mend_wrong_ones(rng, simd_target, rate):
+    for symbols, bits in ((260, 4), (3433, 8)):
+        code = code_for(symbols, bits, rate)
+        signs = 2.0 * planes(code.encode([rng.bytes(code.payload_bytes)], [9])[0], bits) - 1
+        llrs = signs * rng.choice([5, 0, -0.5], signs.shape, p=[0.94, 0.04, 0.02])
+        np.testing.assert_array_equal(np.sign(code.beliefs(llrs.astype(np.float32), 9)), signs)
+
+
 def test_llrs_that_say_nothing_give_nothing_though_zeros_pass_a_crc():
     for value in (0, np.nan):
         assert code_for(500, 2, 0.5).decode(np.full((2, 500), value, np.float32), 0) is None

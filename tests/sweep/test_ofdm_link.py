@@ -64,6 +64,13 @@ def test_the_default_workers_fit_in_the_systems_shared_memory(tmp_path, monkeypa
     assert started == [1, 9, 64]  # A 2 x 2 link has four streams, of two segments each.
 
 
+def test_sounded_rzf_at_32_users_loses_a_tenth_near_the_independent_trials_38_4_db():
+    (point,) = records(
+        {}, link="ofdm", users=32, precoders="rzf", snr_db=39.1, frames=1, channels=8
+    )
+    assert point["fer_low"] < 0.1 and 0.05 < point["fer"] < 0.15
+
+
 def test_counts_depend_on_the_seed_alone_and_resume(tmp_path):
     settings = SMALL | {"snr_db": [12, 16], "doppler": 100, "phase_noise": 0.01, "evm_db": -30}
     whole = records(settings, workers=2)

@@ -47,6 +47,8 @@ public:
     virtual bool iterate() = 0;
     /// Writes the data columns with a byte for each bit. Returns false if some bit has no LLR yet.
     virtual bool decide(uint8_t* bits) const = 0;
+    /// Writes the codeword's LLRs as they now stand.
+    virtual void read(int8_t* llrs) const = 0;
 };
 
 /// A transport block on a fixed number of QAM symbols: CRC, segmentation, LDPC, rate matching from
@@ -66,9 +68,15 @@ public:
     bool decode(const float* llrs, const int32_t* scrambling, size_t max_iterations,
                 uint8_t* payload) const;
 
+    /// Writes what the code's checks add to each of `llrs`, even if the blocks cannot be decoded.
+    void infer(const float* llrs, const int32_t* scrambling, size_t max_iterations,
+               float* extrinsic) const;
+
     const size_t payload_bytes, symbol_bits, symbols;
 
 private:
+    struct Received;
+
     size_t symbols_of(size_t block) const;
     /// Calls visit(place in the codeword, place among the sent bits, length) for each run of bits.
     template <typename Visit>

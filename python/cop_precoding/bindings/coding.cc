@@ -36,12 +36,28 @@ auto encode(const TransportCode& code, const Dense<uint8_t>& payloads,
     return labels;
 }
 
-py::object decode(const TransportCode& code, const Dense<float>& llrs,
-                  const Dense<int32_t>& scrambling, uint8_t iterations)
+void require_fit(const TransportCode& code, const Dense<float>& llrs,
+                 const Dense<int32_t>& scrambling)
 {
     require(batch_size(llrs, code.symbols) == code.symbol_bits &&
                 size_t(scrambling.size()) == code.symbols,
             "the LLRs do not fit the code");
+}
+
+auto infer(const TransportCode& code, const Dense<float>& llrs, const Dense<int32_t>& scrambling,
+           uint8_t iterations)
+{
+    require_fit(code, llrs, scrambling);
+    auto out = new_batch<float>(code.symbol_bits, code.symbols);
+    without_gil(
+        [&] { code.infer(llrs.data(), scrambling.data(), iterations, out.mutable_data()); });
+    return out;
+}
+
+py::object decode(const TransportCode& code, const Dense<float>& llrs,
+                  const Dense<int32_t>& scrambling, uint8_t iterations)
+{
+    require_fit(code, llrs, scrambling);
     std::string payload(code.payload_bytes, 0);
     const bool decoded = without_gil([&] {
         return code.decode(llrs.data(), scrambling.data(), iterations,
@@ -57,7 +73,8 @@ void bind_coding(py::module_& module)
     py::class_<TransportCode>(module, "TransportCode")
         .def(py::init(&make_code))
         .def("encode", encode)
-        .def("decode", decode);
+        .def("decode", decode)
+        .def("infer", infer);
 }
 
 } // namespace gr::cop_precoding

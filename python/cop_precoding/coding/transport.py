@@ -13,7 +13,7 @@ from .. import _kernel
 from .._arrays import FloatArray, LabelArray
 from .scrambling import gold_labels
 
-MAX_ITERATIONS = 30
+MAX_ITERATIONS, BELIEF_ITERATIONS = 30, 12
 _LIFTING_BASES = (2, 3, 5, 7, 9, 11, 13, 15)
 """Set i of table 5.3.2-1 holds the i-th of these times the powers of two, up to 384."""
 
@@ -84,6 +84,10 @@ class TransportCode:
     def decode(self, llrs: FloatArray, seed: int) -> bytes | None:
         """`llrs` is (bits, symbols), highest bit first. Returns None unless every CRC holds."""
         return self._kernel.decode(llrs, gold_labels(seed, *self._shape), MAX_ITERATIONS)
+
+    def beliefs(self, llrs: FloatArray, seed: int) -> FloatArray:
+        """The LLRs with what the code's checks add to them, whether or not they decode."""
+        return llrs + self._kernel.infer(llrs, gold_labels(seed, *self._shape), BELIEF_ITERATIONS)
 
 
 @functools.lru_cache(maxsize=16)

@@ -32,7 +32,7 @@ class PacketCode:
     """A short transport block has a CRC of only 16 bits, so a packet has one of its own too."""
 
     def __init__(self, grid: Grid, qam: Qam, rate: float) -> None:
-        self.qam = qam
+        self.qam, self.rate = qam, rate
         size = largest_payload(len(grid.data) * qam.bits, rate)
         self.capacity = size - _PREFIX.size
         if self.capacity < 1:
@@ -52,6 +52,9 @@ class PacketCode:
                 (_PREFIX.pack(crc, word) + payload).ljust(self._code.payload_bytes, b"\0")
             )
         return self._code.encode(blocks, [Sequence.DATA.seed(user) for user in packets])
+
+    def beliefs(self, llrs: FloatArray, user: int) -> FloatArray:
+        return self._code.beliefs(llrs, Sequence.DATA.seed(user))
 
     def decode(self, llrs: FloatArray, user: int) -> tuple[int, bytes] | None:
         block = self._code.decode(llrs, Sequence.DATA.seed(user))

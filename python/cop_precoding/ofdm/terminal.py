@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .. import _kernel, limits
 from .._arrays import ComplexArray, FloatArray
 from ..qam import fold
-from .equalisers import equalise_linear
 from .estimation import Estimator
+from .linear_frame import Equalised, LinearFrame
 from .opening import Frame, Opening, Sounding
-from .packet import SEQUENCE_NUMBERS, packet_code
+from .packet import SEQUENCE_NUMBERS, PacketCode, packet_code
 from .report import Report, report_bytes
 from .scanner import Candidate, Scanner
 from .tracking import Tracker, Training
@@ -165,34 +165,32 @@ class Terminal:
     def _training(self, received: ComplexArray) -> Training:
         return self._tracker.training(received[0] * self._grid.training(self._user).conj())
 
-    def _soft_bits(self, received: ComplexArray, header: Frame, heard: Heard) -> FloatArray:
-        grid, user, qam = self._grid, self._user, packet_code(self._grid, *header[:2]).qam
-        tracker, training = self._tracker, self._training(received)
-        if header.tau is None:
-            symbols, precisions = equalise_linear(
-                grid,
-                tracker,
-                received,
-                training,
-                grid.training(user),
-                pilots(grid, user, 4),
-                qam.levels,
-            )
-        else:
-            symbols, precisions = tracker.kernel.equalise(
-                received, training, pilots(grid, user, qam.order), header.tau
-            )
+    def _soft_bits(self, equalised: Equalised, header: Frame, heard: Heard) -> FloatArray:
+        symbols, precisions = equalised
         self.sinr_db = 10 * math.log10(max(float(precisions.sum()) / len(precisions), 1e-10))
         heard.symbols.append(symbols)
         heard.folded.append(fold(symbols, header.tau) if header.tau else symbols)
-        return _kernel.soft_planes(symbols, precisions, qam.levels, header.tau or 0)
+        return _kernel.soft_planes(symbols, precisions, math.isqrt(header.order), header.tau or 0)
+
+    def _packet(
+        self, received: ComplexArray, header: Frame, code: PacketCode, heard: Heard
+    ) -> tuple[int, bytes] | None:
+        grid, user, tracker = self._grid, self._user, self._tracker.kernel
+        training = self._training(received)
+        if header.tau:
+            known = pilots(grid, user, header.order)
+            equalised = Equalised(*tracker.equalise(received, training, known, header.tau))
+            return code.decode(self._soft_bits(equalised, header, heard), user)
+        steady = tracker.steady(received, training, grid.training(user), pilots(grid, user, 4))
+        frame = LinearFrame(grid, steady, user, code)
+        return code.decode(self._soft_bits(frame.equalised, header, heard), user) or frame.retry()
 
     def _decode(self, received: ComplexArray, header: Frame, heard: Heard) -> None:
         try:
             code = packet_code(self._grid, header.order, header.rate)
         except ValueError:  # No access point sends a frame without room.
             return
-        packet = code.decode(self._soft_bits(received, header, heard), self._user)
+        packet = self._packet(received, header, code, heard)
         if packet is None:
             self.lost_frames += 1
             self._lost_since += 1

@@ -9,6 +9,7 @@ from .. import _kernel
 from .._arrays import ComplexArray, FloatArray, LabelArray, RealArray
 from ..ofdm.adaptation import bicm_bits
 from ..ofdm.bursts import Content, PlannedFrame
+from ..ofdm.linear_frame import Equalised
 from ..ofdm.opening import Frame
 from ..ofdm.terminal import Heard, Terminal
 from ..qam import fold
@@ -38,7 +39,7 @@ def truth_of(frame: PlannedFrame, content: Content) -> Truth:
 
 
 class OpenTerminal(Terminal):
-    """Keeps the LLRs of its last frame."""
+    """Keeps the LLRs that its last frame had before any decoding."""
 
     @property
     def user(self) -> int:
@@ -56,8 +57,8 @@ class OpenTerminal(Terminal):
         carried = bicm_bits(self._llrs * (1 - 2 * bits))
         return max(0.0, float(carried.sum(axis=1).sum(dtype=np.float64)) / len(labels))
 
-    def _soft_bits(self, received: ComplexArray, header: Frame, heard: Heard) -> FloatArray:
-        self._llrs = super()._soft_bits(received, header, heard)
+    def _soft_bits(self, equalised: Equalised, header: Frame, heard: Heard) -> FloatArray:
+        self._llrs = super()._soft_bits(equalised, header, heard)
         return self._llrs
 
     def receive_told(self, samples: ComplexArray, sent: Sent, timing: Timing) -> Heard:
