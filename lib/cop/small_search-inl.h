@@ -12,13 +12,17 @@
 #include "cop/tree-inl.h"
 #include "exact/grouped_search.h"
 
+#include <numeric>
+#include <utility>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE
 {
 
 /// Adds each column of W straight to its group, with no sorting, and forms the Gram matrices with
 /// one vector in each lane. The groups that a vector uses are numbered without gaps, which shrinks
-/// its problem. The vectors of several channels share the lanes.
+/// its problem. The lanes all pay for their largest problem, so vectors of one size share them,
+/// from whichever channel.
 ///
 /// The search needs only the lengths of W u. So for a tall W, as regularisation makes it, it runs
 /// on the square R of W^H W = R^H R.
@@ -28,7 +32,7 @@ public:
     SmallCopSearch(StackView<cdouble> w, SearchSettings settings, const LevelTable& table,
                    const StackView<cdouble>* gram)
         : Search(w, settings), d_w(w), d_table(table), d_length(round_up(2 * users, lanes)),
-          d_bases(channels * users * 2 * users),
+          d_columns(channels * 2 * users * d_length),
           d_output(channels, antennas, users, product_height(antennas))
     {
         std::vector<cdouble> root(users * users);
@@ -47,15 +51,33 @@ public:
     void precode(const uint8_t* levels, size_t count, cfloat* out, SearchCost* costs) const override
     {
         static thread_local Workspace space;
-        space.columns.resize(2 * users * d_length);
         space.slots.resize(lanes * spacing());
         space.entries.resize(LaneProblems::max_columns * (d_length + 1));
-        space.perturbed.resize(lanes * users);
+        space.perturbed.resize(window * users);
         space.problems.resize(1);
-        space.channel = channels;
-        for (size_t first = 0; first < channels * count; first += lanes)
-            solve(levels + first * 2 * users, first, std::min(lanes, channels * count - first),
-                  count, space, out + first * antennas, costs + first);
+        for (size_t first = 0; first < channels * count; first += window) {
+            const size_t size = std::min(window, channels * count - first);
+            Job jobs[window];
+            sort_jobs(levels, first, size, count, jobs);
+            for (size_t at = 0; at < size; at += lanes)
+                solve(jobs + at, std::min(lanes, size - at), space, costs + first);
+            for (size_t at = first; at < first + size;) {
+                const size_t channel = at / count,
+                             end = std::min(first + size, (channel + 1) * count);
+                multiply(d_output, channel, &space.perturbed[(at - first) * users], end - at,
+                         out + at * antennas);
+                at = end;
+            }
+            for (const Job* job = jobs; job < jobs + size; ++job) {
+                if (job->is_certain)
+                    continue;
+                SearchCost& cost = costs[first + job->place];
+                const int64_t nodes = std::exchange(cost, {}).nodes;
+                GroupedSearch(d_w[job->channel], settings, d_table)
+                    .precode(job->levels, 1, out + (first + job->place) * antennas, &cost);
+                cost.nodes += nodes;
+            }
+        }
     }
 
 private:
@@ -64,10 +86,17 @@ private:
         float weight, value;
     };
 
+    static constexpr size_t window = 128; ///< vectors that are sorted together
+
+    struct Job {
+        const uint8_t* levels;
+        size_t channel, place; ///< in the window
+        uint32_t used;         ///< a bit for each group
+        bool is_certain;
+    };
+
     struct Workspace {
-        size_t channel;
-        Buffer<float> columns; ///< b and i b for each column b of that channel's basis
-        Buffer<float> slots;   ///< for each vector: its groups' sums, and then W s
+        Buffer<float> slots; ///< for each vector: its groups' sums, and then W s
         Buffer<PerLane> entries;
         Buffer<cfloat> perturbed;
         Buffer<LaneProblems> problems;
@@ -98,30 +127,34 @@ private:
     void keep_basis(size_t channel, MatrixView<cdouble> entry)
     {
         const double scale = 1 / scale_of(entry);
-        float* column = &d_bases[channel * users * 2 * users];
-        for (size_t col = 0; col < users; ++col, column += 2 * users) {
+        for (size_t col = 0; col < users; ++col) {
+            float* HWY_RESTRICT real = &d_columns[2 * (channel * users + col) * d_length];
+            float* HWY_RESTRICT imag = real + d_length;
             for (size_t row = 0; row < users; ++row) {
-                column[row] = float(entry(row, col).real() * scale);
-                column[users + row] = float(entry(row, col).imag() * scale);
+                real[row] = imag[users + row] = float(entry(row, col).real() * scale);
+                imag[row] = -(real[users + row] = float(entry(row, col).imag() * scale));
             }
         }
     }
 
-    void load_channel(size_t channel, Workspace& space) const
+    /// Lists `count` vectors from `first` on, by how many groups they use.
+    void sort_jobs(const uint8_t* levels, size_t first, size_t count, size_t per_channel,
+                   Job* jobs) const
     {
-        if (space.channel == channels)
-            std::fill(space.columns.begin(), space.columns.end(), 0.0f);
-        space.channel = channel;
-        const size_t size = users;
-        const float* HWY_RESTRICT column = &d_bases[channel * size * 2 * size];
-        for (size_t col = 0; col < size; ++col, column += 2 * size) {
-            float* HWY_RESTRICT real = &space.columns[2 * col * d_length];
-            float* HWY_RESTRICT imag = real + d_length;
-            for (size_t row = 0; row < size; ++row) {
-                real[row] = imag[size + row] = column[row];
-                real[size + row] = column[size + row];
-                imag[row] = -column[size + row];
-            }
+        const size_t parts = 2 * users;
+        uint32_t used[window] = {};
+        size_t starts[max_simd_groups + 2] = {};
+        levels += first * parts;
+        for (size_t v = 0; v < count; ++v) {
+            for (size_t part = 0; part < parts; ++part)
+                used[v] |= d_levels[levels[v * parts + part]].group_bit;
+            ++starts[hwy::PopCount(used[v]) + 1];
+        }
+        std::partial_sum(std::begin(starts), std::end(starts), starts);
+        for (size_t v = 0, channel = first / per_channel; v < count; ++v) {
+            channel += first + v == (channel + 1) * per_channel;
+            jobs[starts[hwy::PopCount(used[v])]++] = {levels + v * parts, channel, v, used[v],
+                                                      false};
         }
     }
 
@@ -151,24 +184,14 @@ private:
         }
     }
 
-    /// Does up to one vector for each lane, from vector `first` of the whole batch.
-    void solve(const uint8_t* levels, size_t first, size_t count, size_t per_channel,
-               Workspace& space, cfloat* out, SearchCost* costs) const
+    /// Perturbs up to one vector for each lane. `costs` is the window's.
+    void solve(Job* jobs, size_t count, Workspace& space, SearchCost* costs) const
     {
-        uint32_t used[lanes] = {};
-        size_t groups = 0;
-        for (size_t v = 0; v < count; ++v) {
-            for (size_t part = 0; part < 2 * users; ++part)
-                used[v] |= d_levels[levels[v * 2 * users + part]].group_bit;
-            groups = std::max(groups, hwy::PopCount(used[v]));
-        }
-        for (size_t v = 0, channel = first / per_channel; v < count; ++v) {
-            channel += first + v == (channel + 1) * per_channel;
-            if (channel != space.channel)
-                load_channel(channel, space);
-            sum_columns(levels + v * 2 * users, used[v], groups, space.columns.data(),
+        const size_t groups = hwy::PopCount(jobs[count - 1].used);
+        for (size_t v = 0; v < count; ++v)
+            sum_columns(jobs[v].levels, jobs[v].used, groups,
+                        &d_columns[jobs[v].channel * 2 * users * d_length],
                         &space.slots[v * spacing()]);
-        }
 
         const size_t stride =
             d_length + 1; // not a power of two, or the columns would share cache sets
@@ -184,36 +207,27 @@ private:
         problems.factorise(groups, groups + 1, zero_forcing, tau);
 
         const TreeSearch search(problems, count, settings.node_limit);
-        auto* u = reinterpret_cast<float*>(space.perturbed.data());
         for (size_t v = 0; v < count; ++v) {
+            Job& job = jobs[v];
             float shifts[max_simd_groups] = {};
             search.add_solution(v, tau, shifts);
-            for (size_t at = v * 2 * users; at < (v + 1) * 2 * users; ++at) {
-                const Level& level = d_levels[levels[at]];
-                u[at] = level.value +
-                        level.weight * shifts[hwy::PopCount(used[v] & (level.group_bit - 1))];
+            auto* u = reinterpret_cast<float*>(&space.perturbed[job.place * users]);
+            for (size_t part = 0; part < 2 * users; ++part) {
+                const Level& level = d_levels[job.levels[part]];
+                u[part] = level.value +
+                          level.weight * shifts[hwy::PopCount(job.used & (level.group_bit - 1))];
             }
-        }
-        for (size_t v = 0; v < count;) {
-            const size_t channel = (first + v) / per_channel,
-                         size = std::min(count, (channel + 1) * per_channel - first) - v;
-            multiply(d_output, channel, &space.perturbed[v * users], size, out + v * antennas);
-            v += size;
-        }
-        for (size_t v = 0; v < count; ++v) {
-            costs[v] = {};
-            if (!search.is_certain(v))
-                GroupedSearch(d_w[(first + v) / per_channel], settings, d_table)
-                    .precode(levels + v * 2 * users, 1, out + v * antennas, costs + v);
-            costs[v].nodes += search.nodes(v);
+            job.is_certain = search.is_certain(v);
+            costs[job.place] = {};
+            costs[job.place].nodes = search.nodes(v);
         }
     }
 
     const StackView<cdouble> d_w;
     const LevelTable d_table;
     const size_t d_length; ///< floats in a column of the workspace
-    std::vector<float>
-        d_bases; ///< W or R at some scale, each column as real parts and then imaginary
+    /// b and i b for each column b of W or R, at some scale: real parts, and then imaginary.
+    Buffer<float> d_columns;
     Tiles d_output;
     std::vector<Level> d_levels;
 };
