@@ -120,7 +120,7 @@ def samples_received(samples: np.ndarray) -> float:
 
 
 def bits_sent(precoder: str, threads: int, reports: list[bytes]) -> float:
-    """Every report arrives as soon as its sounding is made, so that no terminal is timed."""
+    """Every report arrives as soon as its sounding goes out, so that no terminal is timed."""
     top, port = gr.top_block(), pmt.intern("reports")
     sender = cop.ofdm_access_point(
         WAVEFORM, USERS, precoder, ORDER, RATE, INTERVAL, threads=threads
@@ -131,14 +131,14 @@ def bits_sent(precoder: str, threads: int, reports: list[bytes]) -> float:
     timeless = (read_report(each, WAVEFORM)._replace(sounding=0) for each in reports)
     blobs = [report_bytes(each, WAVEFORM) for each in timeless]
     messages = [pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(blob), list(blob))) for blob in blobs]
-    sounding = sender._planner.sounding
+    tag = sender._sender._tag
 
-    def answered_sounding() -> np.ndarray:
-        for message in messages:
+    def answered(place: int, length: int) -> None:
+        tag(place, length)
+        for message in messages if length == WAVEFORM.sounding_samples else ():
             uplink.message_port_pub(port, message)
-        return sounding()
 
-    sender._planner.sounding = answered_sounding
+    sender._sender._tag = answered
     top.msg_connect(uplink, "reports", sender, "reports")
     ends = [(random_bytes(1 << 16), blocks.null_sink(gr.sizeof_gr_complex)) for _ in range(USERS)]
     for index, (source, sink) in enumerate(ends):

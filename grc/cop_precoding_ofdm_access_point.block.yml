@@ -113,7 +113,7 @@ documentation: |-
     Sounding interval: how many frames go out between two soundings.
     Report timeout (s): the longest wait for the reports of a sounding.
     Back-off (dB): how far an antenna's mean power lies below 1. Magnitudes are clipped at 1.
-    Threads: how many frames are made at once, each on a core of its own.
+    Threads: how many share the frames between two soundings.
     FFT size, Subcarriers, Cyclic prefix, Data symbols: with Antennas, the waveform. The prefix is in samples, and the symbols are those of one frame. Give the terminals and the channel the same.
 
     Inputs

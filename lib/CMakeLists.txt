@@ -22,7 +22,7 @@ add_library(gnuradio-cop_precoding STATIC
     link/random_words.cc
     link/soft_bits.cc
     ofdm/dft.cc
-    ofdm/muting.cc
+    ofdm/frames.cc
     ofdm/samples.cc
     ofdm/soft_planes.cc
     ofdm/tracker.cc

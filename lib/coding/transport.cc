@@ -17,10 +17,13 @@ constexpr size_t punctured_columns = 2;
 constexpr uint64_t spread = 0x8040201008040201;
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
 
-void unpack(const uint8_t* bytes, size_t count, uint8_t* bits)
+/// Adds one of eight payloads, in its own place within each byte of `bits`.
+void unpack(const uint8_t* bytes, size_t count, size_t place, uint8_t* bits)
 {
     for (size_t i = 0; i < count; ++i) {
-        const uint64_t eight = bytes[i] * spread >> 7 & 0x0101010101010101;
+        uint64_t eight;
+        std::memcpy(&eight, bits + 8 * i, 8);
+        eight |= (bytes[i] * spread & 0x8080808080808080) >> (7 - place);
         std::memcpy(bits + 8 * i, &eight, 8);
     }
 }
@@ -114,37 +117,50 @@ size_t TransportCode::place_in_label(size_t bit) const
     return (bit % 2 ? symbol_bits / 2 : symbol_bits) - 1 - bit / 2;
 }
 
-void TransportCode::encode(const uint8_t* payload, const int32_t* scrambling, int32_t* labels) const
+void TransportCode::encode(const uint8_t* payloads, size_t count, const int32_t* const* scrambling,
+                           int32_t* labels) const
 {
-    std::vector<uint8_t> whole(payload_bytes + d_crc_bytes), block(d_block_bytes);
-    std::copy_n(payload, payload_bytes, whole.begin());
-    crc_for(payload_bytes).append(whole.data(), payload_bytes);
+    const size_t length = payload_bytes + d_crc_bytes;
+    std::vector<uint8_t> wholes(count * length), block(d_block_bytes);
+    for (size_t row = 0; row < count; ++row) {
+        std::copy_n(payloads + row * payload_bytes, payload_bytes, &wholes[row * length]);
+        crc_for(payload_bytes).append(&wholes[row * length], payload_bytes);
+    }
 
     const size_t most = symbols_of(d_blocks - 1) * symbol_bits, rows = rows_to_send(most);
-    std::vector<uint8_t> codeword((d_graph.data_columns + rows) * d_graph.lifting), sent(most);
-    for (size_t index = 0; index < d_blocks; ++index) {
-        std::copy_n(&whole[index * d_share_bytes], d_share_bytes, block.begin());
-        if (d_blocks > 1)
-            crc24b.append(block.data(), d_share_bytes);
-        unpack(block.data(), d_block_bytes, codeword.data());
-        ldpc_encode(d_graph, rows, codeword.data());
-
-        const size_t count = symbols_of(index);
-        match_rate(count * symbol_bits, [&](size_t start, size_t at, size_t length) {
-            std::copy_n(&codeword[start], length, &sent[at]);
-        });
-        // The planes of the two axes alternate, so this gathers each axis in its first plane.
-        for (size_t bit = 2; bit < symbol_bits; bit += 2) {
-            const uint8_t* __restrict planes = &sent[bit * count];
-            uint8_t* __restrict axes = sent.data();
-            for (size_t i = 0; i < 2 * count; ++i)
-                axes[i] = uint8_t(axes[i] + axes[i] + planes[i]);
+    std::vector<uint8_t> codewords((d_graph.data_columns + rows) * d_graph.lifting), sent(most),
+        axes(2 * most / symbol_bits);
+    for (size_t index = 0, first = 0; index < d_blocks; first += symbols_of(index++)) {
+        std::fill_n(codewords.begin(), 8 * d_block_bytes, 0);
+        for (size_t row = 0; row < count; ++row) {
+            std::copy_n(&wholes[row * length + index * d_share_bytes], d_share_bytes,
+                        block.begin());
+            if (d_blocks > 1)
+                crc24b.append(block.data(), d_share_bytes);
+            unpack(block.data(), d_block_bytes, row, codewords.data());
         }
-        const uint8_t* __restrict real = sent.data(), * __restrict imag = real + count;
-        const auto weight = uint16_t(1 << symbol_bits / 2);
-        for (size_t i = 0; i < count; ++i)
-            labels[i] = uint16_t(real[i] * weight + imag[i]) ^ scrambling[i];
-        labels += count, scrambling += count;
+        ldpc_encode(d_graph, rows, codewords.data());
+
+        const size_t size = symbols_of(index);
+        match_rate(size * symbol_bits, [&](size_t start, size_t at, size_t run) {
+            std::copy_n(&codewords[start], run, &sent[at]);
+        });
+        for (size_t row = 0; row < count; ++row) {
+            // The planes of the two axes alternate, so a pair of them gives both axes one bit.
+            uint8_t* __restrict real = axes.data();
+            std::fill(axes.begin(), axes.end(), 0);
+            for (size_t bit = 0; bit < symbol_bits; bit += 2) {
+                const uint8_t* __restrict planes = &sent[bit * size];
+                const auto mask = uint8_t(1 << row);
+                for (size_t i = 0; i < 2 * size; ++i)
+                    real[i] = uint8_t(real[i] + real[i] + (uint8_t(planes[i] & mask) != 0));
+            }
+            const int32_t* __restrict flips = scrambling[row] + first;
+            int32_t* __restrict out = labels + row * symbols + first;
+            const auto weight = uint16_t(1 << symbol_bits / 2);
+            for (size_t i = 0; i < size; ++i)
+                out[i] = uint16_t(real[i] * weight + real[size + i]) ^ flips[i];
+        }
     }
 }
 

@@ -180,8 +180,8 @@ def lay_out(
 ) -> ComplexArray:
     """Return (places, users). A place counts along a user's labels, and on along its pilots."""
 
-def scaled_frame(
-    training: ComplexArray, data: ComplexArray, bits: int, /
+def scaled_frames(
+    training: ComplexArray, data: ComplexArray, frames: int, bits: int | None, /
 ) -> tuple[ComplexArray, RealArray]:
     """Mute the costliest subcarriers, scale the rest to a mean power of 1, and put the training
     first. Also return the scales. The arrays are (subcarriers, symbols, antennas).
@@ -207,6 +207,15 @@ def soft_planes(
 ) -> FloatArray:
     """Return a row of LLRs for each bit of a label."""
 
+def send_frames(
+    dft: Dft,
+    opening: ComplexArray,
+    values: ComplexArray,
+    scale: float,
+    outputs: Sequence[AnyArray],
+    first: int,
+    /,
+) -> int: ...
 def clip_into(
     samples: ComplexArray, scale: float, outputs: Sequence[ComplexArray], first: int, /
 ) -> int:

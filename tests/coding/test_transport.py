@@ -45,6 +45,16 @@ def test_the_encoder_sends_sionnas_bits(row):
     assert hashlib.sha256(sent.tobytes()).hexdigest()[:16] == row["sha256_of_bits"]
 
 
+@pytest.mark.parametrize(("symbols", "bits"), [(70, 2), (3433, 8)])
+def test_payloads_that_are_encoded_together_get_the_labels_that_they_would_alone(
+    rng, symbols, bits
+):
+    code, seeds = code_for(symbols, bits, 0.75), [4, 5, 6]
+    payloads = [rng.bytes(code.payload_bytes) for _ in range(21)]
+    alone = [code.encode([each], [seed])[0] for each, seed in zip(payloads, 7 * seeds, strict=True)]
+    np.testing.assert_array_equal(code.encode(payloads, seeds), alone)
+
+
 def test_the_gold_sequence_follows_its_recursions():
     first, second = [1] + [0] * 30, [0x2AB12345 >> bit & 1 for bit in range(31)]
     for n in range(1600 + 5000):

@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import dataclasses
 import zlib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -189,15 +191,70 @@ class Endless:
         pass
 
 
+def written(batch, antennas):
+    """(samples, antennas), at a scale that does not clip."""
+    streams = np.empty((antennas, batch.samples), np.complex64)
+    assert batch.write(1 / 64, list(streams), 0) == 0
+    return 64 * streams.T
+
+
+class Held:
+    is_spent = False
+
+    def __init__(self, data):
+        self.data = data
+
+    def peek(self, count):
+        return self.data[:count]
+
+    def drop(self, count):
+        self.data = self.data[count:]
+
+
+@pytest.mark.parametrize("precoder", ["rzf", "thp:reg=mmse", "cop:reg=wiener"])
+@pytest.mark.parametrize("antennas", [3, 4])
+def test_frames_that_are_made_together_are_those_made_one_by_one(simd_target, precoder, antennas):
+    waveform = dataclasses.replace(SMALL, antennas=antennas)
+    loop, alone = Loop(precoder, waveform=waveform), cop.AccessPoint(waveform, antennas, precoder)
+    size = alone.payload_bytes(64, 0.5)
+    data = [loop.rng.bytes(5 * size + 9 * user) for user in range(antennas)]
+    schedule = Schedule(loop.ap._planner, list(map(Held, data)), interval=100, timeout=0)
+    schedule.set_modulation(64, 0.5)
+    alone.sounding()
+    for heard in loop.send(written(schedule.next_batch(), antennas)):
+        schedule.take_report(*heard.reports)
+        alone.update(*heard.reports)
+    batches = schedule.next_batch(), schedule.next_batch()
+    assert [batch.bursts for batch in batches] == [5, 1]
+    frames = [
+        alone.frame([each[first : first + size] for each in data], 64, 0.5)
+        for first in range(0, 6 * size, size)
+    ]
+    together = np.concatenate([written(batch, antennas) for batch in batches])
+    np.testing.assert_allclose(together, np.concatenate(frames), atol=1e-5)
+
+
+def test_the_wait_for_reports_begins_when_the_sounding_is_written(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr("gnuradio.cop_precoding.ofdm.schedule.time", clock)
+    schedule = Schedule(Loop().ap._planner, [Endless()] * 4, interval=1, timeout=1)
+    sounding = schedule.next_batch()
+    clock.monotonic = lambda: 5
+    written(sounding, 4)
+    assert schedule.next_batch() is None
+    clock.monotonic = lambda: 6.1
+    assert schedule.next_batch().length == SMALL.sounding_samples
+
+
 def test_a_schedule_that_chooses_its_users_starves_none():
     loop = Loop("rzf", 30, taps=np.diag([1, 1, 1, 0.2]).reshape(4, 4, 1))
     schedule = Schedule(loop.ap._planner, [Endless()] * 4, interval=100, timeout=0)
     schedule.set_modulation(256, "auto")
-    for heard in loop.send(schedule.next_burst()()):
+    for heard in loop.send(written(schedule.next_batch(), 4)):
         schedule.take_report(*heard.reports)
     assert loop.ap.choose().users == (0, 1, 2)
     for _ in range(10):
-        loop.send(schedule.next_burst()())
+        loop.send(written(schedule.next_batch(), 4))
     assert [terminal.frames for terminal in loop.terminals] == [10, 10, 10, 2]
 
 

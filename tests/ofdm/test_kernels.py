@@ -84,11 +84,18 @@ def test_arguments_that_do_not_fit_are_refused(rng):
         lambda: tracker.equalise(frame, (0, 0, 1), pilots(grid, 0, 4), 0),
         lambda: tracker.steady(frame, (0, 0, 1), frame[0], frame[0]),
         lambda: _kernel.wander(frame, frame[0], 0),
-        lambda: _kernel.lay_out(labels, noise(rng, 4), noise(rng, 1, 1), np.array([3])),
-        lambda: _kernel.lay_out(labels, noise(rng, 3), noise(rng, 1, 1), np.array([0])),
-        lambda: _kernel.scaled_frame(noise(rng, 3, 1, 2), noise(rng, 4, 5, 2), 8),
+        lambda: _kernel.lay_out(labels, noise(rng, 4), noise(rng, 1, 1), np.array([[3]])),
+        lambda: _kernel.lay_out(labels, noise(rng, 3), noise(rng, 1, 1), np.array([[0]])),
+        lambda: _kernel.scaled_frames(noise(rng, 3, 1, 2), noise(rng, 4, 5, 2), 1, 8),
+        lambda: _kernel.scaled_frames(noise(rng, 4, 1, 2), noise(rng, 4, 5, 2), 2, 8),
         lambda: _kernel.clip_into(noise(rng, 4, 1), 1, [noise(rng, 4)], 1),
         lambda: _kernel.clip_into(noise(rng, 4, 2), 1, [noise(rng, 4)], 0),
+        lambda: _kernel.send_frames(
+            dft, noise(rng, 2, 1), noise(rng, 1, 8, 2, 1), 1, [noise(rng, 9)], 0
+        ),
+        lambda: _kernel.send_frames(
+            dft, noise(rng, 2, 1), noise(rng, 1, 7, 2, 1), 1, [noise(rng, 10)], 0
+        ),
         lambda: _kernel.find_peaks(np.ones(4, np.float32), 0, 1, 0.5),
     ):
         with pytest.raises(ValueError):

@@ -126,6 +126,10 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
     def clipped(values, scale, out, first):
         return _kernel.clip_into(values, scale, [out, out], first)
 
+    def sent(opening, values, scale, out, first):
+        dft = _kernel.Dft(12, np.arange(5), np.arange(4), 1)
+        return _kernel.send_frames(dft, opening, values, scale, [out] * 3, first)
+
     def transformed(size, inputs, outputs, scale, values, out):
         return [_kernel.Dft(size, inputs, outputs, scale).apply(values, out)]
 
@@ -181,13 +185,21 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
         (tracked, 16, np.eye(4, 10, dtype=bool), np.eye(8), frame, samples[:10], samples[:4], 2.5),
         (_kernel.energies, frame),
         (_kernel.wander, samples, samples, 0.5),
-        (_kernel.lay_out, scrambling.reshape(2, -1), samples[:4], frame[:2], np.arange(58)),
-        (_kernel.scaled_frame, stacked[:, :1], stacked, 8),
+        (
+            _kernel.lay_out,
+            scrambling.reshape(2, -1),
+            samples[:4],
+            frame[:2],
+            np.arange(58).reshape(2, -1),
+        ),
+        (_kernel.scaled_frames, stacked[:, :1], stacked, 1, 8),
+        (sent, single, stacked[:, :, None], 0.5, samples.copy(), 7),
         (_kernel.find_peaks, llrs[0], 3, 6, 0.5),
         (_kernel.resample, samples, np.ones((3, 8), np.float32), 0.5, 1.001, 100),
         (coded, graph, 10, 8, 4, 1, 2, 96),
         (code.encode, payloads, np.tile(scrambling, (3, 1))),
         (lambda *rest: [code.decode(*rest)], llrs, scrambling, 3),
+        (code.infer, llrs, scrambling, 3),
     ]
     for call, *arguments in calls:
         assert call(*arguments) is not None

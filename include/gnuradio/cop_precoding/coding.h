@@ -24,7 +24,7 @@ struct LdpcGraph {
     size_t rows_for(size_t bits) const;
 };
 
-/// Fills in the parity of the first `rows` rows. The codeword has a byte for each bit.
+/// Fills in the parity of the first `rows` rows. Each byte holds one bit of eight codewords.
 void ldpc_encode(const LdpcGraph& graph, size_t rows, uint8_t* codeword);
 
 /// Layered min-sum decoding, on fixed-point LLRs that are positive for 0.
@@ -60,8 +60,12 @@ public:
     TransportCode(LdpcGraph graph, size_t payload_bytes, size_t blocks, size_t symbol_bits,
                   size_t symbols);
 
-    /// The labels are XORed with `scrambling`.
-    void encode(const uint8_t* payload, const int32_t* scrambling, int32_t* labels) const;
+    static constexpr size_t max_together = 8;
+
+    /// Encodes up to `max_together` payloads, which share the work of the LDPC code. Each one's row
+    /// of labels is XORed with its `scrambling`.
+    void encode(const uint8_t* payloads, size_t count, const int32_t* const* scrambling,
+                int32_t* labels) const;
 
     /// `llrs` holds ln P(1) / P(0) for the highest bit of every label, then for the next, and so
     /// on. Returns whether every CRC holds.

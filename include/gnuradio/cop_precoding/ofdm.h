@@ -3,6 +3,7 @@
 
 #include <gnuradio/cop_precoding/qam.h>
 
+#include <optional>
 #include <vector>
 
 // The per-sample work of an OFDM link, and of the channel emulator within it.
@@ -79,10 +80,36 @@ private:
     const Dft d_to_delays;
 };
 
-/// One gain serves every subcarrier, so a nearly singular one would drag the rest down. This mutes
-/// the costliest, up to half, as long as that raises the frame's rate at up to `bits` a symbol.
-/// Writes 0 for those, and for the rest the scale that gives a mean power of 1.
-void mute_and_scale(const double* powers, size_t count, double bits, float* scales);
+/// Frames for the precoder, or from it: carriers x frames x symbols x streams.
+struct FrameShape {
+    size_t frames, carriers, symbols, streams;
+};
+
+template <typename T>
+struct Table {
+    const T* rows;
+    size_t length; ///< of a row
+};
+
+/// `labels` has a row for each frame and stream, `pilots` one for each stream, and `points` one of
+/// a power of two. For each carrier and symbol, `places` indexes the labels followed by the pilots.
+void lay_out(FrameShape shape, const int64_t* places, Table<int32_t> labels, Table<cfloat> points,
+             Table<cfloat> pilots, cfloat* out);
+
+/// Writes each frame as carriers x (1 + symbols) x streams, with its training first and a mean
+/// power of 1; and the scale of each carrier's data. Without `bits`, one scale serves the training
+/// too.
+///
+/// With `bits`, the frame is folded and has one gain, so a nearly singular carrier would drag the
+/// rest down. This mutes the costliest, up to half, as long as that raises the frame's rate at up
+/// to `bits` a symbol. The training stays as it is.
+void scale_frames(FrameShape shape, const cfloat* training, const cfloat* data,
+                  std::optional<uint8_t> bits, cfloat* out, float* scales);
+
+/// Turns such frames into samples, each after the `lead` samples of `opening`, and passes them on
+/// as clip_to_streams() does. It goes a few symbols at a time, so that they stay in the cache.
+size_t send_frames(const Dft& dft, FrameShape shape, const cfloat* opening, size_t lead,
+                   const cfloat* values, float scale, std::vector<cfloat*> out);
 
 /// The sum of the squared magnitudes.
 float energy(const cfloat* samples, size_t count);

@@ -25,12 +25,16 @@ auto encode(const TransportCode& code, const Dense<uint8_t>& payloads,
             const Dense<int32_t>& scrambling)
 {
     const size_t count = batch_size(payloads, code.payload_bytes);
-    require(batch_size(scrambling, code.symbols) == count, "each payload needs its scrambling");
+    const size_t users = batch_size(scrambling, code.symbols);
+    require(users > 0 && count % users == 0, "each payload needs its scrambling");
     auto labels = new_batch<int32_t>(count, code.symbols);
+    std::vector<const int32_t*> flips(count);
+    for (size_t i = 0; i < count; ++i)
+        flips[i] = scrambling.data() + i % users * code.symbols;
     without_gil([&] {
-        for (size_t i = 0; i < count; ++i)
+        for (size_t i = 0; i < count; i += code.max_together)
             code.encode(payloads.data() + i * code.payload_bytes,
-                        scrambling.data() + i * code.symbols,
+                        std::min(code.max_together, count - i), &flips[i],
                         labels.mutable_data() + i * code.symbols);
     });
     return labels;

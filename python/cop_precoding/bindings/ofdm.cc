@@ -149,43 +149,35 @@ auto wandered(const Dense<cfloat>& samples, const Dense<cfloat>& steps, double p
 auto laid_out(const Dense<int32_t>& labels, const Dense<cfloat>& points,
               const Dense<cfloat>& pilots, const Dense<int64_t>& places)
 {
-    const size_t users = batch_size(labels), data = labels.shape(1), order = points.size();
-    require(batch_size(pilots) == users, "each user needs a row of pilots");
+    const size_t users = batch_size(pilots), carriers = batch_size(places), order = points.size();
+    require(users > 0 && batch_size(labels) % users == 0, "each user needs a row of pilots");
     require(order > 0 && (order & (order - 1)) == 0, "the points must number a power of two");
-    const size_t count = places.size(), extra = pilots.shape(1);
-    const int64_t* place = places.data();
-    require(std::all_of(place, place + count, [&](size_t at) { return at < data + extra; }),
+    const FrameShape shape{labels.shape(0) / users, carriers, size_t(places.shape(1)), users};
+    const size_t data = labels.shape(1), extra = pilots.shape(1);
+    require(std::all_of(places.data(), places.data() + places.size(),
+                        [&](size_t at) { return at < data + extra; }),
             "a place is outside the frame");
-    auto out = new_batch<cfloat>(count, users);
-    without_gil([=, to = out.mutable_data(), label = labels.data(), point = points.data(),
-                 pilot = pilots.data()]() mutable {
-        for (size_t i = 0; i < count; ++i)
-            for (size_t user = 0, at = place[i]; user < users; ++user)
-                *to++ = *(at < data ? point + (label[user * data + at] & (order - 1))
-                                    : pilot + user * extra + at - data);
+    auto out = new_stack<cfloat>(carriers, shape.frames * shape.symbols, users);
+    without_gil([&, to = out.mutable_data()] {
+        lay_out(shape, places.data(), {labels.data(), data}, {points.data(), order},
+                {pilots.data(), extra}, to);
     });
     return out;
 }
 
-auto scaled_frame(const Dense<cfloat>& training, const Dense<cfloat>& data, uint8_t bits)
+auto scaled_frames(const Dense<cfloat>& training, const Dense<cfloat>& data, uint16_t frames,
+                   std::optional<uint8_t> bits)
 {
     require_stack(data);
-    const size_t count = data.shape(0), symbols = data.shape(1), antennas = data.shape(2),
-                 length = symbols * antennas;
-    require(batch_size(training, count, antennas) == 1, "the training must be one symbol");
-    auto values = new_stack<cfloat>(count, 1 + symbols, antennas);
-    Dense<float> scales(count);
-    without_gil([&, to = values.mutable_data(), scale = scales.mutable_data()]() mutable {
-        std::vector<double> powers(count);
-        for (size_t i = 0; i < count; ++i)
-            powers[i] = energy(data.data() + i * length, length) / double(symbols);
-        mute_and_scale(powers.data(), count, bits, scale);
-        for (size_t i = 0; i < count; ++i) {
-            const cfloat* from = data.data() + i * length;
-            to = std::copy_n(training.data() + i * antennas, antennas, to);
-            to = std::transform(from, from + length, to,
-                                [by = scale[i]](cfloat x) { return x * by; });
-        }
+    require(frames > 0 && data.shape(1) % frames == 0, "the frames must be of one length");
+    const FrameShape shape{frames, size_t(data.shape(0)), size_t(data.shape(1) / frames),
+                           size_t(data.shape(2))};
+    require(batch_size(training, shape.carriers, shape.streams) == 1,
+            "the training must be one symbol");
+    Dense<cfloat> values({shape.frames, shape.carriers, 1 + shape.symbols, shape.streams});
+    auto scales = new_batch<float>(frames, shape.carriers);
+    without_gil([&, to = values.mutable_data(), scale = scales.mutable_data()] {
+        scale_frames(shape, training.data(), data.data(), bits, to, scale);
     });
     return std::pair(values, scales);
 }
@@ -241,19 +233,41 @@ auto planes(const Dense<cfloat>& samples, const Dense<float>& precisions, int ax
     return llrs;
 }
 
-size_t clip_into(const Dense<cfloat>& samples, float scale, std::vector<Dense<cfloat>> outputs,
-                 uint32_t first)
+/// Where to write `count` samples to each output.
+std::vector<cfloat*> places_in(std::vector<Dense<cfloat>>& outputs, size_t first, size_t count)
 {
-    const size_t count = batch_size(samples, outputs.size());
-    std::vector<cfloat*> to;
+    std::vector<cfloat*> places;
     for (auto& output : outputs) {
         require(first + count <= size_t(output.size()) &&
                     uintptr_t(output.data()) % alignof(cfloat) == 0,
                 "an output is too short, or is misaligned");
-        to.push_back(output.mutable_data() + first);
+        places.push_back(output.mutable_data() + first);
     }
+    return places;
+}
+
+size_t clip_into(const Dense<cfloat>& samples, float scale, std::vector<Dense<cfloat>> outputs,
+                 uint32_t first)
+{
+    const size_t count = batch_size(samples, outputs.size());
+    const auto to = places_in(outputs, first, count);
     return without_gil(
         [&] { return clip_to_streams(samples.data(), count, to.size(), scale, to.data()); });
+}
+
+size_t sent_frames(const Dft& dft, const Dense<cfloat>& opening, const Dense<cfloat>& values,
+                   float scale, std::vector<Dense<cfloat>> outputs, uint32_t first)
+{
+    require(values.ndim() == 4 && size_t(values.shape(1)) == dft.places.size() &&
+                size_t(values.shape(3)) == outputs.size() && !outputs.empty(),
+            "the frames do not fit the transform or the outputs");
+    const FrameShape shape{size_t(values.shape(0)), dft.places.size(), size_t(values.shape(2)),
+                           outputs.size()};
+    const size_t lead = batch_size(opening, shape.streams);
+    auto to = places_in(outputs, first, shape.frames * (lead + shape.symbols * dft.picks.size()));
+    return without_gil([&] {
+        return send_frames(dft, shape, opening.data(), lead, values.data(), scale, std::move(to));
+    });
 }
 
 auto resampled(const Dense<cfloat>& samples, const Dense<float>& filters, double first, double step,
@@ -289,12 +303,14 @@ void bind_ofdm(py::module_& module)
     module.def("energies", energies);
     module.def("wander", wandered);
     module.def("lay_out", laid_out);
-    module.def("scaled_frame", scaled_frame);
+    module.def("scaled_frames", scaled_frames);
     module.def("find_peaks", peaks);
     module.def("find_repeats", repeats);
     module.def("rotate", rotated);
     module.def("soft_planes", planes);
     module.def("clip_into", clip_into, py::arg(), py::arg(), py::arg().noconvert(), py::arg());
+    module.def("send_frames", sent_frames, py::arg(), py::arg(), py::arg(), py::arg(),
+               py::arg().noconvert(), py::arg());
     module.def("resample", resampled);
 }
 

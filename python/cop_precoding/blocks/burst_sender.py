@@ -3,23 +3,20 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 import pmt
 
-from .. import _kernel
 from .._arrays import ComplexArray
-from ..ofdm.schedule import Burst
-from .backlog import STREAM
-from .base import POLL_SECONDS, WORK_DONE, Block, Streams, log
+from ..ofdm.bursts import Batch, one_burst
+from ..precoders.threads import in_threads
+from .base import POLL_SECONDS, WORK_DONE, Block, Port, Streams, log
 from .messages import bytes_of
-from .work_ahead import WorkAhead
 
-CALL_SECONDS = 0.005
-"""A call of the block is costly, so it goes on to another burst until it has taken this long."""
 _REPORTS, _SYSTEM = map(pmt.intern, ("reports", "system"))
 _START, _END, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 
@@ -29,23 +26,28 @@ class Bursts(Protocol):
     def is_spent(self) -> bool: ...
     def restart(self) -> None: ...
     def take_report(self, report: bytes) -> None: ...
-    def next_burst(self) -> Burst | None: ...
+    def next_batch(self) -> Batch | None: ...
 
 
 class BurstSender(Block):
     """Scales and clips each burst. Hold `lock` to touch `bursts` while it runs."""
 
     def __init__(
-        self, antennas: int, bursts: Bursts, scale: float, flush: int = 0, threads: int = 1
+        self,
+        outputs: Sequence[Port],
+        bursts: Bursts,
+        scale: float,
+        flush: int = 0,
+        threads: int = 1,
     ) -> None:
-        """It sends `flush` zeros before a pause, and makes up to `threads` bursts at once."""
-        super().__init__("ofdm_access_point", [], [STREAM] * antennas, antennas)
+        """It sends `flush` zeros before a pause, and writes up to `threads` batches at once."""
+        super().__init__("ofdm_access_point", [], outputs, len(outputs))
         self._bursts, self._scale = bursts, scale
         self._threads = threads
         self.lock = threading.Lock()
         self.clock: tuple[Callable[[], float], float, float] | None = None
         self.counts = {"samples": 0, "clipped": 0, "refused_reports": 0}
-        self._flush = np.zeros((flush, antennas), np.complex64)
+        self._flush = one_burst(np.zeros((flush, len(outputs)), np.complex64))
         self._free_at = Fraction(0)
         self.message_port_register_in(_REPORTS)
         self.set_msg_handler(_REPORTS, self._on_report)
@@ -56,8 +58,9 @@ class BurstSender(Block):
         for _ in range(self.nmsgs(_SYSTEM)):
             self.delete_head_nowait(_SYSTEM)
         self._bursts.restart()
-        self._coming = WorkAhead[ComplexArray](self._threads)
-        self._burst, self._is_flushed = self._flush[:0], True
+        self._is_flushed = True
+        self._spilt: ComplexArray = np.empty((0, 0), np.complex64)
+        """(antennas, samples) that did not fit into the last call."""
 
     def _on_report(self, message: Any) -> None:
         try:
@@ -69,41 +72,60 @@ class BurstSender(Block):
             self.counts["refused_reports"] += 1
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
-        written, until = 0, time.monotonic() + CALL_SECONDS
-        while written < len(outputs[0]) and not (written and time.monotonic() > until):
-            if not len(self._burst):
-                burst = self._next_burst()
-                if burst is None and written:
-                    break  # The reports may be waiting for this call to end.
-                if burst is None and (self._is_flushed or not len(self._flush)):
-                    time.sleep(POLL_SECONDS)
-                    return WORK_DONE if self._bursts.is_spent else 0
-                self._is_flushed = burst is None
-                self._begin(self._flush if burst is None else burst, written)
-            piece = self._burst[: len(outputs[0]) - written]
-            self.counts["clipped"] += _kernel.clip_into(piece, self._scale, outputs, written)
-            self._burst, written = self._burst[len(piece) :], written + len(piece)
+        if self._spilt.size:
+            return self._send_spilt(outputs, 0)
+        if not (batches := self._next_batches(len(outputs[0]))):
+            time.sleep(POLL_SECONDS)
+            return WORK_DONE if self._bursts.is_spent else 0
+        written, place = self._write(batches, outputs), 0
+        for batch in batches:
+            for _ in range(batch.bursts):
+                self._tag(place, batch.length)
+                place += batch.length
+        return self._send_spilt(outputs, written) if self._spilt.size else written
+
+    def _next_batches(self, room: int) -> list[Batch]:
+        """Only the last may pass the room. The reports wait for this call to end."""
+        batches = []
+        with self.lock:
+            while room > 0 and (batch := self._bursts.next_batch()):
+                batches.append(batch)
+                room -= batch.samples
+        is_pause, self._is_flushed = not (batches or self._is_flushed), not batches
+        return [self._flush] if is_pause and self._flush.length else batches
+
+    def _write(self, batches: list[Batch], outputs: Streams) -> int:
+        jobs, written = [], 0
+        for batch in batches:
+            if written + batch.samples <= len(outputs[0]):
+                jobs.append(partial(batch.write, self._scale, outputs, written))
+                written += batch.samples
+            else:
+                self._spilt = np.empty((len(outputs), batch.samples), np.complex64)
+                jobs.append(partial(batch.write, self._scale, list(self._spilt), 0))
+        left, threads = iter(jobs), range(min(self._threads, len(jobs)))
+        self.counts["clipped"] += sum(in_threads(lambda _: sum(job() for job in left), threads))
         return written
 
-    def _next_burst(self) -> ComplexArray | None:
-        with self.lock:
-            while self._coming.has_room and (make := self._bursts.next_burst()):
-                self._coming.add(make)
-        return self._coming.take()
+    def _send_spilt(self, outputs: Streams, written: int) -> int:
+        piece, self._spilt = np.hsplit(self._spilt, [len(outputs[0]) - written])
+        for output, samples in zip(outputs, piece, strict=True):
+            output[written : written + len(samples), 0] = samples
+        return written + piece.shape[1]
 
-    def _begin(self, burst: ComplexArray, written: int) -> None:
-        self._burst = burst
-        self.counts["samples"] += len(burst)
-        first = self.nitems_written(0) + written
-        tags = [(first, _START, pmt.PMT_T), (first + len(burst) - 1, _END, pmt.PMT_T)]
+    def _tag(self, place: int, length: int) -> None:
+        """`place` counts from the start of this call's outputs."""
+        self.counts["samples"] += length
+        first = self.nitems_written(0) + place
+        tags = [(first, _START, pmt.PMT_T), (first + length - 1, _END, pmt.PMT_T)]
         if self.clock:
             now, sample_rate, lead = self.clock
             # As one float, a clock that counts from 1970 would be off by several samples.
             start = max(self._free_at, Fraction(now()) + Fraction(lead))
-            self._free_at = start + len(burst) / Fraction(sample_rate)
+            self._free_at = start + length / Fraction(sample_rate)
             parts = pmt.from_uint64(int(start)), pmt.from_double(float(start % 1))
             tags.append((first, _TIME, pmt.make_tuple(*parts)))
         add_tag = self.add_item_tag
-        for antenna in range(burst.shape[1]):
+        for antenna in range(len(self._buffer_items)):
             for tag in tags:
                 add_tag(antenna, *tag)

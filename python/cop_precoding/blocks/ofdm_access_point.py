@@ -18,6 +18,8 @@ from .intake import Intake
 
 FLUSH_SAMPLES = 1024
 """The zeros before a pause. They push the last burst through the blocks that follow."""
+BUFFERED = 1 << 21
+"""Samples over all antennas. Half of it is one call, which then holds ten frames at 8 antennas."""
 
 
 class ofdm_access_point(HierBlock):
@@ -29,7 +31,7 @@ class ofdm_access_point(HierBlock):
     It sounds after every `sounding_interval` frames, and waits up to `report_timeout` seconds for
     the reports. An antenna's mean power is `backoff_db` below 1, and its magnitude is clipped at 1.
     With `code_rate="auto"` it chooses the order, the rate and the users from the reports.
-    It makes up to `threads` frames at once.
+    It shares the frames between two soundings among `threads` threads.
     """
 
     def __init__(
@@ -48,14 +50,20 @@ class ofdm_access_point(HierBlock):
         self._precoder, self._modulation = precoder, (order, code_rate)
         frame_bytes = 2 * waveform.subcarriers * waveform.symbols  # at most
         intakes = [Intake(max(1 << 17, 4 * frame_bytes)) for _ in range(self._planner.users)]
-        self._schedule = Schedule(self._planner, intakes, sounding_interval, report_timeout)
+        threads = limits.whole_number("threads", threads, 1, MAX_THREADS)
+        self._schedule = Schedule(
+            self._planner, intakes, sounding_interval, report_timeout, threads
+        )
         self._schedule.set_modulation(order, code_rate)
+        stream = STREAM._replace(
+            min_items=max(STREAM.min_items, BUFFERED // max(8, waveform.antennas))
+        )
         self._sender = BurstSender(
-            waveform.antennas,
+            [stream] * waveform.antennas,
             self._schedule,
             antenna_scale(waveform, backoff_db),
             FLUSH_SAMPLES,
-            limits.whole_number("threads", threads, 1, MAX_THREADS),
+            threads,
         )
         super().__init__(
             "ofdm_access_point", [Port(np.uint8)] * len(intakes), [STREAM] * waveform.antennas

@@ -75,10 +75,8 @@ class TransportCode:
         )
 
     def encode(self, payloads: Sequence[bytes], seeds: Sequence[int]) -> LabelArray:
-        """Return a row of labels for each payload, scrambled by the Gold sequence of its seed."""
-        stacked = np.frombuffer(b"".join(payloads), np.uint8).reshape(
-            len(seeds), self.payload_bytes
-        )
+        """Return a row of labels for each payload. The seeds scramble them, in turn and again."""
+        stacked = np.frombuffer(b"".join(payloads), np.uint8).reshape(-1, self.payload_bytes)
         return self._kernel.encode(stacked, _scrambling(tuple(seeds), *self._shape))
 
     def decode(self, llrs: FloatArray, seed: int) -> bytes | None:

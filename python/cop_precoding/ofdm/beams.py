@@ -16,9 +16,9 @@ from ..qam import fold
 
 class Precoded(NamedTuple):
     values: ComplexArray
-    """The training symbol and then the others, at a mean power of 1 on a subcarrier."""
+    """(frames, subcarriers, symbols, antennas) from the training on, at a mean power of 1."""
     scales: RealArray
-    """What each subcarrier's data was multiplied by for that."""
+    """(frames, subcarriers): what the data was multiplied by for that."""
 
 
 class Beams:
@@ -43,17 +43,16 @@ class Beams:
         if self._folded is not None:
             self._training *= _unit_scale(self._training)
 
-    def precode(self, symbols: ComplexArray) -> Precoded:
+    def precode(self, symbols: ComplexArray, frames: int = 1) -> Precoded:
         if self._folded is None:
-            values = np.concatenate([self._training, self._linear.apply(symbols)], axis=1)
-            scale = _unit_scale(values)
-            return Precoded(values * scale, np.full(len(values), scale))
-        data = self._folded.run(symbols)[0]
-        return Precoded(*_kernel.scaled_frame(self._training, data, self._bits))
+            data, bits = self._linear.apply(symbols), None
+        else:
+            data, bits = self._folded.run(symbols)[0], self._bits
+        return Precoded(*_kernel.scaled_frames(self._training, data, frames, bits))
 
     def forecast(self, symbols: ComplexArray, sent: Precoded) -> tuple[RealArray, RealArray]:
         """Each user's gain and SINR as (subcarriers, users), if the channels are true."""
-        scales, users = sent.scales[:, None], symbols.shape[2]
+        scales, users = sent.scales[0, :, None], symbols.shape[2]
         if self.tau is None:
             beams = self._linear.apply(
                 np.tile(np.eye(users, dtype=np.complex64), (len(symbols), 1, 1))
@@ -64,7 +63,7 @@ class Beams:
         gain, kept = float(scales.max()), scales[:, 0] > 0
         if not gain:
             return (np.zeros((len(scales), users)),) * 2
-        received = sent.values[kept, 1:] @ self.channels[kept].swapaxes(1, 2)
+        received = sent.values[0, kept, 1:] @ self.channels[kept].swapaxes(1, 2)
         errors = fold(received / gain - symbols[kept], self.tau)
         # A terminal has one noise level for all its subcarriers.
         noises = np.square(np.abs(errors)).mean(axis=(0, 1)) + gain**-2

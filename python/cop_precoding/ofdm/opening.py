@@ -84,17 +84,18 @@ class Opening:
         self._code = TransportCode(4, MIN_RATE, 2, (waveform.opening_symbols - 1) * self._carriers)
         # Another waveform's header then fails its CRC.
         self._seed = Sequence.HEADER.seed() ^ waveform.antennas << 8 ^ waveform.symbols
-        self._made: dict[Sounding | Frame, ComplexArray] = {}
+        self._made: dict[type, tuple[Sounding | Frame, ComplexArray]] = {}
 
     def samples(self, header: Sounding | Frame) -> ComplexArray:
-        """(samples, antennas). The last is kept, because most frames open as the one before."""
-        if header not in self._made:
+        """(samples, antennas). Each kind's last is kept, as most frames open as the one before."""
+        kind = type(header)
+        if kind not in self._made or self._made[kind][0] != header:
             waveform = self._grid.waveform
             count = waveform.opening_symbols * waveform.symbol_samples
             samples = np.empty((count, waveform.antennas), np.complex64)
             self._grid.modulate(self.values(header), samples)
-            self._made = {header: samples}
-        return self._made[header]
+            self._made[kind] = header, samples
+        return self._made[kind][1]
 
     def values(self, header: Sounding | Frame) -> ComplexArray:
         """(symbols, subcarriers, antennas)."""

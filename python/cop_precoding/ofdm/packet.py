@@ -42,16 +42,16 @@ class PacketCode:
             )
         self._code = TransportCode(size, rate, qam.bits, len(grid.data))
 
-    def encode(self, packets: Mapping[int, tuple[int, bytes]]) -> LabelArray:
-        """Return a row of labels for each user's sequence number and payload."""
-        blocks = []
-        for number, payload in packets.values():
-            word = number % SEQUENCE_NUMBERS << 24 | len(payload)
-            crc = zlib.crc32(payload, zlib.crc32(word.to_bytes(4, "big")))
-            blocks.append(
-                (_PREFIX.pack(crc, word) + payload).ljust(self._code.payload_bytes, b"\0")
-            )
-        return self._code.encode(blocks, [Sequence.DATA.seed(user) for user in packets])
+    def encode(self, packets: Mapping[int, tuple[int, bytes]], frames: int = 1) -> LabelArray:
+        """From each user's first sequence number and bytes, to rows of labels: frame by frame."""
+        pieces, size = [], self.capacity
+        for frame in range(frames):
+            for first, data in packets.values():
+                payload = data[frame * size : (frame + 1) * size]
+                word = (first + frame) % SEQUENCE_NUMBERS << 24 | len(payload)
+                crc = zlib.crc32(payload, zlib.crc32(word.to_bytes(4, "big")))
+                pieces.append(_PREFIX.pack(crc, word) + payload.ljust(size, b"\0"))
+        return self._code.encode(pieces, [Sequence.DATA.seed(user) for user in packets])
 
     def beliefs(self, llrs: FloatArray, user: int) -> FloatArray:
         return self._code.beliefs(llrs, Sequence.DATA.seed(user))

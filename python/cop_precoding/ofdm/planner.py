@@ -12,7 +12,7 @@ from ..precoders.base import Precoder
 from ..qam import ORDERS, Qam
 from .adaptation import Choice, choose
 from .beams import Beams
-from .bursts import PlannedFrame, sounding_burst
+from .bursts import PlannedFrames, sounding_burst
 from .channel_state import ChannelState
 from .opening import MIN_RATE, Frame, Opening, Sounding, packed
 from .packet import PacketCode, packet_code, rate_steps
@@ -41,7 +41,7 @@ class Planner:
     def __init__(
         self, waveform: Waveform, users: int, precoder: str | ByOrder, threads: int = 1
     ) -> None:
-        self._grid = grid_of(waveform)
+        self._grid, self.waveform = grid_of(waveform), waveform
         self.users, self.antennas = limits.check_size(users, waveform.antennas)
         self._opening = Opening(self._grid)
         self._state = ChannelState(self._grid, self.users)
@@ -94,7 +94,9 @@ class Planner:
         """Raise ValueError if plan() would refuse this order and rate."""
         packed(self._header(self.code(order, code_rate), code_rate))
 
-    def plan(self, payloads: Mapping[int, bytes], order: int, code_rate: float) -> PlannedFrame:
+    def plan(
+        self, payloads: Mapping[int, bytes], order: int, code_rate: float, frames: int = 1
+    ) -> PlannedFrames:
         """It leaves out users who are not ready or have no bytes. Then call count_as_sent()."""
         code = self.code(order, code_rate)
         opening = self._opening.samples(self._header(code, code_rate))
@@ -102,11 +104,11 @@ class Planner:
             user: (self._sent[user], payloads[user]) for user in self.ready if payloads.get(user)
         }
         beams = self._beams_for(code.qam.order, list(packets)) if packets else None
-        return PlannedFrame(self._grid, opening, code, packets, beams)
+        return PlannedFrames(self._grid, opening, code, packets, beams, frames)
 
-    def count_as_sent(self, frame: PlannedFrame) -> None:
-        for user in frame.users:
-            self._sent[user] += 1
+    def count_as_sent(self, planned: PlannedFrames) -> None:
+        for user in planned.users:
+            self._sent[user] += planned.frames
 
     def _header(self, code: PacketCode, code_rate: float) -> Frame:
         return Frame(code.qam.order, rate_steps(code_rate), self._precoder(code.qam.order).tau)

@@ -3,12 +3,13 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 from .. import limits
-from .._arrays import ComplexArray
+from .._arrays import AnyArray
 from .adaptation import Choice, checked_rate
+from .bursts import Batch, one_burst
 from .planner import Planner
 
 IDLE_SECONDS = 0.1
@@ -16,8 +17,8 @@ IDLE_SECONDS = 0.1
 PATIENCE = 4
 """With code_rate="auto", a user with data is served once it has missed so many frames in a row."""
 
-Burst = Callable[[], ComplexArray]
-"""Gives a burst's (samples, antennas). Any thread may call it."""
+BATCH_SAMPLES = 400_000
+"""Frames are made together up to this size over all antennas, which spreads Python's overhead."""
 
 
 class Queue(Protocol):
@@ -35,11 +36,18 @@ class Schedule:
     """
 
     def __init__(
-        self, planner: Planner, queues: Sequence[Queue], interval: int, timeout: float
+        self,
+        planner: Planner,
+        queues: Sequence[Queue],
+        interval: int,
+        timeout: float,
+        threads: int = 1,
     ) -> None:
         self._planner, self._queues = planner, queues
         self._interval = limits.whole_number("sounding_interval", interval, 1, 10**9)
         self._timeout = limits.real_number("report_timeout", timeout, 0, 3600)
+        fitting = BATCH_SAMPLES // (planner.waveform.frame_samples * planner.antennas)
+        self._most_frames = max(1, min(fitting, self._interval // threads))
         self.frames = self.soundings = 0
         self.restart()
 
@@ -67,7 +75,7 @@ class Schedule:
     def is_spent(self) -> bool:
         return all(queue.is_spent for queue in self._queues)
 
-    def next_burst(self) -> Burst | None:
+    def next_batch(self) -> Batch | None:
         """None if there is nothing to send just now."""
         now = time.monotonic()
         if self._awaited and now < self._sounded_at + self._timeout:
@@ -78,15 +86,23 @@ class Schedule:
             choice = self._choice(waiting)
             if has_work := bool(choice.users):
                 self._sent_at = now
-                return self._frame(choice)
+                return self._frames(choice)
         is_early = now < self._sent_at + max(self._timeout, IDLE_SECONDS)
         if not has_work and (is_early or self.is_spent):
             return None
         self._awaited, self._answered = self._answered, set()
         self._frames_left, self._sounded_at, self._sent_at = self._interval, now, now
         self.soundings += 1
-        sounding = self._planner.sounding()
-        return lambda: sounding
+        return self._timed(one_burst(self._planner.sounding()))
+
+    def _timed(self, sounding: Batch) -> Batch:
+        """The wait begins when a sounding is written, for the frames before it may take long."""
+
+        def write(scale: float, streams: Sequence[AnyArray], first: int) -> int:
+            self._sounded_at = self._sent_at = time.monotonic()
+            return sounding.write(scale, streams, first)
+
+        return sounding._replace(write=write)
 
     def _choice(self, waiting: list[int]) -> Choice:
         if self._modulation:
@@ -100,14 +116,17 @@ class Schedule:
             missed[user] = 0 if user in choice.users else missed[user] + 1
         return choice
 
-    def _frame(self, choice: Choice) -> Burst:
+    def _frames(self, choice: Choice) -> Batch:
         order, code_rate, users = choice
-        size = self._planner.code(order, code_rate).capacity
-        payloads = {user: self._queues[user].peek(size) for user in users}
-        frame = self._planner.plan(payloads, order, code_rate)
-        self._planner.count_as_sent(frame)
-        for user in frame.users:
-            self._queues[user].drop(len(payloads[user]))
-        self._frames_left -= 1
-        self.frames += 1
-        return frame.samples
+        size, count = self._planner.code(order, code_rate).capacity, 1
+        if self._modulation:  # An automatic choice holds for one frame.
+            count = math.ceil(self._frames_left / math.ceil(self._frames_left / self._most_frames))
+        payloads = {user: self._queues[user].peek(count * size) for user in users}
+        count = max(1, min(map(len, payloads.values())) // size)
+        planned = self._planner.plan(payloads, order, code_rate, count)
+        self._planner.count_as_sent(planned)
+        for user in planned.users:
+            self._queues[user].drop(min(len(payloads[user]), count * size))
+        self._frames_left -= count
+        self.frames += count
+        return Batch(count, self._planner.waveform.frame_samples, planned.write)

@@ -107,7 +107,7 @@ class Grid:
         self.even = slice(width // 2 % 2, None, 2)
         """The subcarriers that make a symbol with two equal halves."""
         times = np.arange(-waveform.prefix, waveform.fft)
-        self._to_samples = _kernel.Dft(waveform.fft, self.bins, -times, width**-0.5)
+        self.to_samples = _kernel.Dft(waveform.fft, self.bins, -times, width**-0.5)
         self._to_carriers = _kernel.Dft(waveform.fft, np.arange(waveform.fft), self.bins, 1)
 
         spacing = min(12, width // 6, width * symbols // MIN_PILOTS)
@@ -139,7 +139,7 @@ class Grid:
 
     def modulate(self, values: ComplexArray, out: ComplexArray) -> None:
         """Turn (symbols, subcarriers, antennas) into samples. Power 1 on each gives power 1."""
-        self._to_samples.apply(values, out.reshape(len(values), -1, self.waveform.antennas))
+        self.to_samples.apply(values, out.reshape(len(values), -1, self.waveform.antennas))
 
     def demodulate(
         self, samples: ComplexArray, count: int, offset: float, unit_power: bool = False

@@ -17,11 +17,11 @@ import numpy as np
 from gnuradio import gr
 
 from .._arrays import ComplexArray
-from ..blocks.backlog import BacklogBlock
+from ..blocks.backlog import STREAM, BacklogBlock
 from ..blocks.base import Streams
 from ..blocks.burst_sender import BurstSender
 from ..blocks.ofdm_terminal import ofdm_terminal
-from ..ofdm.schedule import Burst
+from ..ofdm.bursts import Batch, one_burst
 from ..ofdm.terminal import Heard
 from ..ofdm.waveform import Waveform
 from .ofdm_probes import OpenTerminal
@@ -53,7 +53,7 @@ def run_script(script: Iterator[Passage], waveform: Waveform, users: int, scale:
     top = gr.top_block("mu_mimo_cop")
     terminals = [_Terminal(waveform, user, users) for user in range(users)]
     channel = _Channel(waveform.antennas, [each.expected for each in terminals], scale)
-    sender = BurstSender(waveform.antennas, _Script(script, channel.expected), scale)
+    sender = BurstSender([STREAM] * waveform.antennas, _Script(script, channel.expected), scale)
     for antenna in range(waveform.antennas):
         top.connect((sender, antenna), (channel, antenna))
     for user, terminal in enumerate(terminals):
@@ -96,9 +96,9 @@ class _Script:
     def take_report(self, report: bytes) -> None:
         self._reports.append(report)
 
-    def next_burst(self) -> Burst | None:
+    def next_batch(self) -> Batch | None:
         passage = next(self._passages, None)
-        return None if passage is None else lambda: passage.samples
+        return None if passage is None else one_burst(passage.samples)
 
     def _paced(self, script: Iterator[Passage]) -> Iterator[Passage | None]:
         for passage in script:

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _kernel
 from .._arrays import ComplexArray, FloatArray, LabelArray, RealArray
 from ..ofdm.adaptation import bicm_bits
-from ..ofdm.bursts import Content, PlannedFrame
+from ..ofdm.bursts import Content, PlannedFrames
 from ..ofdm.linear_frame import Equalised
 from ..ofdm.opening import Frame
 from ..ofdm.terminal import Heard, Terminal
@@ -26,15 +26,15 @@ class Truth(NamedTuple):
 
 
 class Sent(NamedTuple):
-    frame: PlannedFrame
+    frame: PlannedFrames
     content: Content
     truth: Truth | None
 
 
-def truth_of(frame: PlannedFrame, content: Content) -> Truth:
+def truth_of(frame: PlannedFrames, content: Content) -> Truth:
     beams = frame.beams
     assert beams
-    arriving = content.precoded.values[:, 1:] @ beams.channels.swapaxes(1, 2)
+    arriving = content.precoded.values[0, :, 1:] @ beams.channels.swapaxes(1, 2)
     return Truth(*beams.forecast(content.symbols, content.precoded), arriving, beams.tau)
 
 
