@@ -4,12 +4,15 @@
 import gc
 import resource
 import tempfile
+import threading
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, gr, gr_unittest
 from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding.blocks import lifetime
 
 import oracles
 from flowgraphs import advance, finish, link, mapped_buffers, random_labels, run, source, tap
@@ -149,16 +152,37 @@ class qa_link(gr_unittest.TestCase):
             (lambda: cop.ofdm_access_point(cop.Waveform(1), 1), 1),
             (lambda: cop.cop_precoder(1, 1, 4, "zf", csi="message", scaling="block"), 8),
         ):
-            gc.collect()
             before, top, block = mapped_buffers(), gr.top_block(), make()
             top.connect(blocks.null_source(item), blocks.head(item, 0), block)
             for port in range(block.output_signature().min_streams()):
                 top.connect((block, port), blocks.null_sink(4 if port else 8))
             run(top)
-            self.assertGreater(mapped_buffers(), before)
+            own = mapped_buffers() - before
             del top, block
             gc.collect()
-            self.assertLessEqual(mapped_buffers(), before)
+            self.assertTrue(own and not own & mapped_buffers())
+
+    def test_the_search_for_a_failed_blocks_flowgraph_leaves_other_threads_alone(self):
+        begun, may_end = threading.Event(), threading.Event()
+
+        def items():
+            yield []
+            begun.set()
+            may_end.wait()
+
+        class Asked(gr.top_block):
+            def edge_list(self):
+                may_end.set()
+                self.outcome = building.exception()
+                return ""
+
+        top = Asked()
+        with ThreadPoolExecutor(1) as pool:
+            building = pool.submit(tuple, items())
+            begun.wait()
+            lifetime.flowgraph_of(cop.qam_mapper(1, 4))
+            may_end.set()
+        self.assertIsNone(top.outcome)
 
     def test_a_block_inside_a_forgotten_hierarchical_block_survives(self):
         top = gr.top_block()
