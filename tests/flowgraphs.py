@@ -103,9 +103,9 @@ def wait_until(condition, seconds=30):
 
 
 def mapped_buffers():
-    """A count that rises with each stream buffer of this process, whichever way it is mapped."""
+    """The shared mappings of this process, which GNU Radio's stream buffers are."""
     lines = Path("/proc/self/maps").read_text().splitlines()
-    return sum(line.split()[1].endswith("s") for line in lines)
+    return {line for line in lines if line.split()[1].endswith("s")}
 
 
 def advance(errors, symbols):

@@ -4,6 +4,7 @@
 import mmap
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from gnuradio import analog, gr, gr_unittest
@@ -24,12 +25,16 @@ def print_growth():
         top.connect(analog.random_uniform_source_b(0, 256, user + 1), (sender, user))
         top.connect((sender, user), (channel, user), terminal)
         top.msg_connect(terminal, "reports", sender, "reports")
+
+    def resident_after(frames):
+        wait_until(lambda: terminals[-1].status()["frames"] >= frames, 120)
+        time.sleep(0.005)
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
     top.start()
-    sizes = []
     try:
-        for frames in (FRAMES, 10 * FRAMES):
-            wait_until(lambda frames=frames: terminals[-1].status()["frames"] >= frames, 120)
-            sizes.append(int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE)
+        # One reading may catch several MB of work in progress, but a leak raises them all.
+        sizes = [min(map(resident_after, range(end, end + 40, 2))) for end in (FRAMES, 10 * FRAMES)]
     finally:
         top.stop()
         finish(top)

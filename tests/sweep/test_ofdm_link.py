@@ -43,7 +43,6 @@ def flat(gains, draws=1):
 
 def test_a_unit_frees_its_buffers_without_the_garbage_collector(caplog):
     caplog.set_level(logging.ERROR, LOGGER)  # A unit silences the log, and this restores it.
-    gc.collect()
     gc.disable()
     try:
         before = mapped_buffers()
