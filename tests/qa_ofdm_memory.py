@@ -2,9 +2,9 @@
 """A long run of the OFDM blocks."""
 
 import mmap
+import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 from gnuradio import analog, gr, gr_unittest
@@ -13,6 +13,12 @@ from gnuradio import cop_precoding as cop
 from flowgraphs import finish, wait_until
 
 USERS, FRAMES = 2, 40
+
+
+def held_bytes():
+    """Without the stream buffers, whose size is fixed."""
+    _, resident, shared, *_ = map(int, Path("/proc/self/statm").read_text().split())
+    return (resident - shared) * mmap.PAGESIZE
 
 
 def print_growth():
@@ -25,19 +31,15 @@ def print_growth():
         top.connect(analog.random_uniform_source_b(0, 256, user + 1), (sender, user))
         top.connect((sender, user), (channel, user), terminal)
         top.msg_connect(terminal, "reports", sender, "reports")
-
-    def resident_after(frames):
-        wait_until(lambda: terminals[-1].status()["frames"] >= frames, 120)
-        time.sleep(0.005)
-        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
-
-    top.start()
-    try:
-        # One reading may catch several MB of work in progress, but a leak raises them all.
-        sizes = [min(map(resident_after, range(end, end + 40, 2))) for end in (FRAMES, 10 * FRAMES)]
-    finally:
-        top.stop()
-        finish(top)
+    sizes = []
+    for frames in (FRAMES, 10 * FRAMES):
+        top.start()
+        try:
+            wait_until(lambda frames=frames: terminals[-1].status()["frames"] >= frames, 120)
+        finally:
+            top.stop()  # Work in progress would add several MB at random. The queues stay full.
+            finish(top)
+        sizes.append(held_bytes())
     print(sizes[1] - sizes[0])
 
 
@@ -45,7 +47,11 @@ class qa_ofdm_memory(gr_unittest.TestCase):
     def test_ten_times_the_run_takes_no_more_memory_though_the_sources_never_rest(self):
         # In this process, a leak could hide in the memory that earlier tests have freed.
         code = "import qa_ofdm_memory; qa_ofdm_memory.print_growth()"
-        growth = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent)
+        # This makes glibc give back freed arrays, of which it would keep some MB in each thread.
+        env = os.environ | {"MALLOC_MMAP_THRESHOLD_": "65536"}
+        growth = subprocess.check_output(
+            [sys.executable, "-c", code], cwd=Path(__file__).parent, env=env
+        )
         # Keeping one stream's samples would add 25 MB, and one user's symbols 10 MB.
         self.assertLess(int(growth), 8e6)
 

@@ -178,14 +178,12 @@ def wander(
 def lay_out(
     labels: LabelArray, points: ComplexArray, pilots: ComplexArray, places: CountArray, /
 ) -> ComplexArray:
-    """Return (places, users). A place counts along a user's labels, and on along its pilots."""
+    """Return (subcarriers, frames x symbols, users). A place counts on from labels to pilots."""
 
 def scaled_frames(
     training: ComplexArray, data: ComplexArray, frames: int, bits: int | None, /
 ) -> tuple[ComplexArray, RealArray]:
-    """Mute the costliest subcarriers, scale the rest to a mean power of 1, and put the training
-    first. Also return the scales. The arrays are (subcarriers, symbols, antennas).
-    """
+    """Return (frames, subcarriers, 1 + symbols, antennas) and the scales, as ofdm.h describes."""
 
 def find_peaks(
     scores: FloatArray, first: int, span: int, threshold: float, /

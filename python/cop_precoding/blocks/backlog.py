@@ -10,10 +10,12 @@ from .base import WORK_CALLED_PRODUCE, Block, Port, Streams
 
 STREAM = Port(np.complex64, min_items=1 << 16)
 """A plain stream of samples, with room for several frames."""
+MOST_AT_ONCE = 1 << 15
+"""Samples of each input. It bounds a block's memory, however long its source's buffer is."""
 
 
 class BacklogBlock(Block):
-    """Turns all the input at hand into a backlog, and takes no more until that has gone out."""
+    """Turns the input at hand into a backlog, and takes no more until that has gone out."""
 
     def __init__(self, name: str, inputs: int, outputs: int, required: int) -> None:
         super().__init__(name, [STREAM] * inputs, [STREAM] * outputs, required)
@@ -31,7 +33,7 @@ class BacklogBlock(Block):
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
         if not self._backlog:
-            count = min(map(len, inputs))
+            count = min(MOST_AT_ONCE, *map(len, inputs))
             self._backlog = self._convert([items[:count, 0] for items in inputs])
             self.consume_each(count)
         rests = []

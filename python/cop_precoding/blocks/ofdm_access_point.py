@@ -19,7 +19,7 @@ from .intake import Intake
 FLUSH_SAMPLES = 1024
 """The zeros before a pause. They push the last burst through the blocks that follow."""
 BUFFERED = 1 << 21
-"""Samples over all antennas. Half of it is one call, which then holds ten frames at 8 antennas."""
+"""Samples over all antennas. At 8 antennas or fewer, one call can then write over ten frames."""
 
 
 class ofdm_access_point(HierBlock):
