@@ -13,8 +13,8 @@ from gnuradio import cop_precoding as cop
 QAM = cop.Qam(256)
 VECTORS = 1024
 REPEATS = 3
-SHORT_SECONDS = 5e-4
-"""A job this short runs once untimed first, or it would mostly measure cold caches."""
+SHORT_SECONDS = 0.02
+"""A job this short runs once untimed first, or the job before it would leave the caches cold."""
 
 Jobs = Mapping[str, Callable[[], object]]
 Table = list[list[str]]
