@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A result's document as a table, with a row for each point."""
 
+import contextlib
 import csv
 import io
 import json
 import math
+import re
 from collections import defaultdict
 from typing import Any
 
+from ..channels.formats.text import DELIMITERS, split_row
 from .statistics import FramePoint, Point
 
 Document = dict[str, Any]
@@ -42,16 +45,17 @@ def from_csv(text: str) -> Document:
     A precoder or an SNR that has no row left is dropped from the settings. Any other point without
     a row has no counts.
     """
-    lines = [line for line in text.splitlines(keepends=True) if line.strip(",;\t\r\n ")]
-    delimiter = max(",;\t", key="".join(lines[:1]).count)
-    reader = csv.DictReader(lines, delimiter=delimiter, skipinitialspace=True)
-    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or ()]
-    rows = list(reader)
+    table = _table(text)
+    rows = [row for row in table if row["config"].lstrip().startswith("{")]
     if not rows:
-        raise ValueError("it has no rows")
+        raise ValueError("it has no rows with the settings in their config column")
     if any(row["config"] != rows[0]["config"] for row in rows):
         raise ValueError("it is cut off, or its rows are of different sweeps")
     config = json.loads(rows[0]["config"])
+    # Units, totals and remarks are passed over, but not a point that has lost its settings.
+    names = set(map(_inert, config["precoders"]))
+    if sum(row["precoder"].strip() in names for row in table) > len(rows):
+        raise ValueError("it is cut off, or a row has lost its config")
     points = _placed(rows, config)
     precoders, snrs = (sorted(set(indices)) for indices in zip(*points, strict=True))
     curves = [
@@ -66,11 +70,26 @@ def from_csv(text: str) -> Document:
     for name, kept in (("precoders", precoders), ("gains", precoders), ("snr_db", snrs)):
         config[name] = config[name] and [config[name][index] for index in kept]
     return {
-        "format": _number("format", rows[0]["format"]),
+        "format": _number("format", rows[0]["format"], int),
         "version": rows[0]["version"],
         "config": config,
         "curves": curves,
     }
+
+
+def _table(text: str) -> list[dict[str, str]]:
+    """The rows below the header. Above it there may be titles, comments or Excel's sep= line."""
+    lines = io.StringIO(text, newline=None)
+    for count, line in enumerate(lines, 1):
+        for delimiter in DELIMITERS if "config" in line.lower() else ():
+            cells = split_row(count, line, delimiter).cells
+            names = ["_".join(re.findall("[a-z0-9]+", cell.lower())) for cell in cells]
+            if {"precoder", "snr_db", "config"} <= set(names):
+                rows = csv.DictReader(
+                    lines, names, restval="", delimiter=delimiter, skipinitialspace=True
+                )
+                return list(rows)
+    raise ValueError("it has no header with the columns precoder, snr_db and config")
 
 
 def _kind(config: Document) -> type[Point]:
@@ -84,8 +103,9 @@ def _placed(rows: list[dict[str, str]], config: Document) -> dict[tuple[int, int
     for index, name in enumerate(names):
         places[name].append(index)
     points: dict[tuple[int, int], Document] = {}
+    kinds = {name: type(value) for name, value in _kind(config)(0.0).as_stored().items()}
     for row in rows:
-        point = {name: _number(name, row[name]) for name in _kind(config).stored()}
+        point = {name: _number(name, row[name], kind) for name, kind in kinds.items()}
         where = f"{row['precoder']} at {point['snr_db']:g} dB"
         snr = min(range(len(snrs_db)), key=lambda index: abs(snrs_db[index] - point["snr_db"]))
         free = [index for index in places[row["precoder"].strip()] if (index, snr) not in points]
@@ -98,15 +118,19 @@ def _placed(rows: list[dict[str, str]], config: Document) -> dict[tuple[int, int
     return points
 
 
-def _number(name: str, cell: str) -> int | float:
-    """A spreadsheet may have made 840 into 840.0, and 1 into TRUE."""
-    if name == "finished" and cell.lower() in ("true", "false"):
-        return cell.lower() == "true"
-    whole = cell.replace(",", ".").removesuffix(".0")
-    try:
-        return int(whole) if whole.isdigit() else float(whole)
-    except ValueError:
-        raise ValueError(f"{name} is {cell[:40]!r}") from None
+def _number(name: str, cell: str, kind: type) -> int | float:
+    """A spreadsheet may have made 840 into 840.00, and 1 into TRUE."""
+    text = cell.strip().lower().replace(",", ".")
+    if kind is bool and text in ("true", "false"):
+        return text == "true"
+    # Three zeros may be thousands.
+    whole = re.fullmatch(r"([0-9]+)(\.0{1,2}|\.0{4,})?", text)
+    with contextlib.suppress(ValueError):
+        if whole or kind is float:
+            return int(whole[1]) if whole else float(text)
+    raise ValueError(
+        f"{name} is {cell[:40]!r}: save plain numbers, with no thousands separators or rounding"
+    )
 
 
 def _inert(text: str) -> str:

@@ -16,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DELIMITERS = (";", "\t", "|", ",", " ")
+DELIMITERS = (";", "\t", "|", ",", " ")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
 _LOOKALIKES |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
 _SPACED_SIGN = re.compile(r"(?:(?<=[\d.])|(?<=NaN|Inf)) +([+-]) +(?=[\d.]|NaN|Inf)")
@@ -25,8 +25,8 @@ _PAIR = re.compile(rf"(?<!\w)\( *({_REAL}) *, *({_REAL}) *\)", re.IGNORECASE)
 """A complex number as C++ and Fortran print it."""
 _UNIT = re.compile(r"(?:\*?[ij]|(?<=[\d.])im|\*im)(?=\s*\)?$)")
 _EXPONENT = re.compile(r"(?<=\d)[df](?=[+-]?\d)")
-_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A|#+[,;\t]))")
-"""A comment, but not a spreadsheet's error value such as #DIV/0!."""
+_COMMENT = re.compile(r"\s*(%|```|#(?![A-Z/0]+[!?]|N/A|#+[,;\t]))")
+"""A comment or a code fence, but not a spreadsheet's error value such as #DIV/0!."""
 _DATA = re.compile(r"[(\s\"']*[+-]?(\d*[.,]\d|[\d.,e+-]*\d(im?|j)\b)", re.IGNORECASE)
 
 
@@ -72,8 +72,8 @@ def read_rows(path: Path) -> tuple[list[Row], list[Row]]:
         lines = [(count, _PAIR.sub(_joined, line)) for count, line in lines]
     delimiter = _delimiter([line for _, line in lines[-20:]])
     return (
-        [_row(count, line, delimiter) for count, line in lines],
-        [_row(count, line, delimiter) for count, line in comments],
+        [split_row(count, line, delimiter) for count, line in lines],
+        [split_row(count, line, delimiter) for count, line in comments],
     )
 
 
@@ -111,7 +111,7 @@ def _has_pairs(lines: list[str]) -> bool:
     )
 
 
-def _row(count: int, line: str, delimiter: str) -> Row:
+def split_row(count: int, line: str, delimiter: str) -> Row:
     if delimiter == " ":
         line = " ".join(line.split())
     try:
@@ -129,9 +129,9 @@ def _delimiter(lines: list[str]) -> str:
     """The first delimiter under which the largest share of the cells are numbers."""
 
     def score(delimiter: str) -> float:
-        rows = [list(filter(None, _row(0, line, delimiter).cells)) for line in lines]
+        rows = [list(filter(None, split_row(0, line, delimiter).cells)) for line in lines]
         numbers = [sum(number(cell) is not None for cell in row) / max(len(row), 1) for row in rows]
         # A line that stays whole may be one number with a decimal comma, or two numbers.
         return sum(numbers) * (1 if any(len(row) > 1 for row in rows) else 0.99)
 
-    return max(_DELIMITERS, key=score)
+    return max(DELIMITERS, key=score)
