@@ -2,6 +2,7 @@
 """Users' channel files."""
 
 import contextlib
+import functools
 import hashlib
 import itertools
 import math
@@ -16,12 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import limits
-from .._arrays import AnyArray, ComplexArray, RealArray
+from .._arrays import AnyArray, ComplexArray, CountArray, RealArray
 from .formats import read_variables
 from .formats.raw import parse_dtype
 from .formats.variable import Array, ChannelFileError, Flags, Variable, shape_text
 from .layout import Layout, parse_axes
-from .selection import choose_axes, choose_cells, choose_variable, flat_shape
+from .selection import choose_axes, choose_cells, choose_labels, choose_variable, flat_shape
+from .subcarriers import Placement, place
 
 SCALES = ("user", "global", "none")
 MAX_STORED_MATRIX = 2**24
@@ -51,7 +53,7 @@ class ChannelFile:
     ) -> None:
         self._path = Path("matrices" if isinstance(source, np.ndarray) else source).expanduser()
         self.name = self._path.name
-        self._scale = limits.one_of("scale", scale, SCALES)
+        self.scale = limits.one_of("scale", scale, SCALES)
         self._subset = None if subset is None else parse_subset(subset)
         if dtype is not None:
             parse_dtype(dtype)
@@ -70,7 +72,7 @@ class ChannelFile:
             else:
                 found = read_variables(self._path, flags)
             chosen = choose_variable(found, variable)
-            self._variable, self._notes = chosen.name, list(chosen.notes)
+            self._chosen, self._notes = chosen, list(chosen.notes)
             arrays, order = chosen.arrays, chosen.axes
             if chosen.reshape:
                 sizes, order = flat_shape(arrays[0], flags.axes or order, flags)
@@ -89,25 +91,32 @@ class ChannelFile:
             # In raw and text files, `users` counts those stored, before any subset is taken.
             stored = chosen.reshape or (chosen.settled and users == self._layout.users)
             self._check_size(arrays[0], None if stored else users, antennas)
+            self._labels = functools.partial(choose_labels, chosen, found, arrays[0].shape)
+            self.live = self._live_subcarriers()
+            """Which subcarriers hold a value other than zero or NaN, in any draw."""
             self._survey(skip_nan)
 
     def describe(self, draws: str = "") -> str:
-        """What was read, and what had to be assumed."""
+        """What was read, and what had to be assumed. `draws` counts them as whole bands."""
+        notes = self._notes
+        if not (draws or self.live.all()):
+            empty = f"{(~self.live).sum()} of its {len(self.live)} subcarriers"
+            notes = [*notes, f"{empty} hold only zeros or NaN, and are left out"]
         scale = {
             "user": "each user's row to a mean |h|^2 of 1",
             "global": "the whole file to a mean |h|^2 of 1",
             "none": "none",
-        }[self._scale]
+        }[self.scale]
         condition = np.median(
             [big / small if small else math.inf for big, small in self.spectra[:, [0, -1]]]
         )
         draws = draws or f"{self.draws} draws"
         summary = (
-            f"{self.name}: variable {self._variable}, {draws}, {self.users} "
+            f"{self.name}: variable {self._chosen.name}, {draws}, {self.users} "
             f"users, {self.antennas} antennas; scale: {scale} (mean |h|^2 as stored "
             f"{self._power:.3g}); median condition number {condition:.3g}"
         )
-        return "\n".join([summary, *(f"  note: {note}" for note in self._notes)])
+        return "\n".join([summary, *(f"  note: {note}" for note in notes)])
 
     def matrices(self, first: int = 0, repeat: bool = False) -> Iterator[ComplexArray]:
         """Yield the scaled matrices from draw `first` on, to the end or round and round."""
@@ -118,7 +127,7 @@ class ChannelFile:
         skip = first % self.draws if repeat else first
         with self._naming_the_file():
             while True:
-                for chunk in self._chunks():
+                for _, chunk in self._live_chunks():
                     usable = chunk[_finite(chunk)]
                     yield self._scaled(usable[skip:])
                     skip = max(0, skip - len(usable))
@@ -126,18 +135,30 @@ class ChannelFile:
                     return
 
     def bands(self) -> Iterator[ComplexArray]:
-        """Yield each draw without a NaN as (subcarriers, users, antennas), scaled as a whole."""
-        axes = self._layout.axes
+        """Yield each draw without a NaN as (live subcarriers, users, antennas), scaled whole."""
         with self._naming_the_file():
-            if axes.count("subcarrier") != 1:
-                raise ChannelFileError(
-                    f"--link ofdm needs one axis called subcarrier{self._layout.band_advice()}"
-                )
+            self._band_axis()
             for stored in self._layout.bands():
-                band = stored if self._subset is None else stored.take(self._subset, axis=1)
+                band = self._served(stored)[self.live]
                 if _finite(band).all():
                     rows = self._scaled(band.swapaxes(0, 1).reshape(self.users, -1))
                     yield rows.reshape(self.users, -1, self.antennas).swapaxes(0, 1)
+
+    def placement(self, sample: ComplexArray, fft: int) -> Placement:
+        """Where the subcarriers lie. `sample` is some of bands(), side by side."""
+        with self._naming_the_file():
+            return place(self._labels(self._band_axis()), self.live, sample, fft)
+
+    def _band_axis(self) -> int:
+        if self._layout.band_axis is not None:
+            return self._layout.band_axis
+        advice = self._layout.band_advice()
+        if self._chosen.settled:
+            advice = (
+                f", and its labels give {','.join(self._layout.axes)}: name that index subcarrier, "
+                "and give every draw the same subcarriers, with zeros where it has none"
+            )
+        raise ChannelFileError(f"--link ofdm needs one axis called subcarrier{advice}")
 
     @contextlib.contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -156,12 +177,12 @@ class ChannelFile:
             "two variables do, give --channel-var REAL,IMAG"
         )
         if array.dtype.kind != "f":
-            raise ChannelFileError(f"{self._variable} is {array}, which is not CSI; {way_out}")
+            raise ChannelFileError(f"{self._chosen.name} is {array}, which is not CSI; {way_out}")
         self._notes.append(f"every value is real; {way_out}")
 
     def _check_size(self, array: Array, users: int | None, antennas: int | None) -> None:
         found = (
-            f"{self._variable} is {shape_text(array.shape)}, read as {self._layout.users} users "
+            f"{self._chosen.name} is {shape_text(array.shape)}, read as {self._layout.users} users "
             f"and {self.antennas} antennas"
         )
         if self._subset and max(self._subset) >= self._layout.users:
@@ -191,48 +212,88 @@ class ChannelFile:
                 "--channel-axes, or pick users with --channel-users"
             )
 
-    def _chunks(self) -> Iterator[ComplexArray]:
+    def _served(self, matrices: ComplexArray) -> ComplexArray:
+        return matrices if self._subset is None else matrices.take(self._subset, axis=1)
+
+    def _chunks(self) -> Iterator[tuple[CountArray, ComplexArray]]:
+        """Yield the matrices, after their places in the file's sequence."""
+        seen = 0
         for chunk in self._layout.chunks():
-            yield chunk if self._subset is None else chunk.take(self._subset, axis=1)
+            yield np.arange(seen, seen + len(chunk)), self._served(chunk)
+            seen += len(chunk)
+
+    def _live_chunks(self) -> Iterator[tuple[CountArray, ComplexArray]]:
+        for places, chunk in self._chunks():
+            keep = slice(None) if self.live.all() else self.live[self._layout.locate(places)[1]]
+            yield places[keep], chunk[keep]
+
+    def _live_subcarriers(self) -> NDArray[np.bool_]:
+        live = np.zeros(self._layout.subcarriers, bool)
+        for places, chunk in self._chunks() if len(live) > 1 else ():
+            holds = (np.isfinite(chunk) & (chunk != 0)).any(axis=(1, 2))
+            live[self._layout.locate(places[holds])[1]] = True
+            if live.all():
+                break
+        # A file with no values at all is refused for what it holds instead.
+        return live if live.any() else ~live
 
     def _survey(self, skip_nan: bool) -> None:
         """Count the usable draws, and find their power, condition and digest."""
-        stride = math.ceil(self._layout.draws / sample_size(self.users, self.antennas))
-        digest, energy, first_bad = hashlib.sha256(), 0.0, None
+        total = self._layout.draws // len(self.live) * int(self.live.sum())
+        stride = math.ceil(total / sample_size(self.users, self.antennas))
+        digest, energy, constant = hashlib.sha256(), 0.0, 0
         sample: list[ComplexArray] = []
-        self.draws = seen = 0
-        for chunk in self._chunks():
+        spoilt: list[CountArray] = []
+        self.draws = 0
+        for places, chunk in self._live_chunks():
             finite = _finite(chunk)
-            if first_bad is None and not finite.all():
-                first_bad = np.argwhere(~np.isfinite(chunk))[0] + (seen, 0, 0)
+            if not finite.all():
+                if not spoilt:
+                    _, user, antenna = np.argwhere(~np.isfinite(chunk))[0]
+                spoilt.append(places[~finite])
             usable = chunk[finite]
             digest.update((usable + 0).tobytes())  # Adding 0 turns -0.0 into 0.0.
             energy += _row_powers(usable).sum()
+            if self._chosen.has_fills and self.users > 1:
+                constant += (usable == usable[:, :1, :1]).all(axis=(1, 2)).sum()
             sample.extend(usable[-self.draws % stride :: stride].copy())
             self.draws += len(usable)
-            seen += len(chunk)
 
-        if first_bad is not None:
-            problem = f"{seen - self.draws} of {seen} draws hold NaN or infinite values"
-            if not (skip_nan and self.draws):
-                draw, user, antenna = first_bad
-                raise ChannelFileError(
-                    f"{problem}, first at draw {draw}, user "
-                    f"{(self._subset or range(self.users))[user]}, antenna {antenna} (from 0): "
-                    "leave out those draws with --channel-skip-nan, or users with --channel-users"
-                )
-            self._notes.append(f"{problem}, and are left out")
+        if spoilt:
+            self._report_nan(np.concatenate(spoilt), user, antenna, skip_nan and self.draws > 0)
+        if constant:
+            self._notes.append(
+                f"{constant} of {self.draws} matrices hold one value throughout, as if unwritten"
+            )
         if not energy:
-            raise ChannelFileError(f"{self._variable} holds only zeros")
+            raise ChannelFileError(f"{self._chosen.name} holds only zeros")
         self.digest = digest.hexdigest()
         self._power = energy / (self.draws * self.users)
         self.spectra: RealArray = np.array([spectrum(self._scaled(each)) for each in sample])
         """The singular values of some scaled draws, spread over the file."""
 
+    def _report_nan(self, places: CountArray, user: int, antenna: int, skip: bool) -> None:
+        """`user` and `antenna` are those of the first NaN."""
+        (bands, tones), width = self._layout.locate(places), len(self.live)
+        count = f"{len(np.unique(bands))} of {self._layout.draws // width} draws"
+        first = f"draw {bands[0]}"
+        if width > 1:
+            count = f"{len(places)} matrices, in {count} of {width} subcarriers,"
+            first += f", subcarrier {tones[0]}"
+        fills = ", NetCDF's missing values" if self._chosen.has_fills else ""
+        problem = f"{count} hold NaN{fills} or infinite values"
+        if not skip:
+            raise ChannelFileError(
+                f"{problem}, first at {first}, user {(self._subset or range(self.users))[user]}, "
+                f"antenna {antenna} (from 0): leave out those draws with --channel-skip-nan, or "
+                "users with --channel-users"
+            )
+        self._notes.append(f"{problem}, and are left out")
+
     def _scaled(self, matrices: ComplexArray) -> ComplexArray:
-        if self._scale == "none":
+        if self.scale == "none":
             return matrices
-        power = _row_powers(matrices)[..., None] if self._scale == "user" else np.array(self._power)
+        power = _row_powers(matrices)[..., None] if self.scale == "user" else np.array(self._power)
         scaled: ComplexArray = matrices.astype(np.complex128) / np.sqrt(
             np.where(power > 0, power, 1)
         )

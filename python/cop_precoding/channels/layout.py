@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._arrays import ComplexArray
-from .formats.names import ROLES
+from .._arrays import ComplexArray, CountArray
+from .formats.names import ROLES, names_tones
 from .formats.variable import Array, Axes, ChannelFileError, from_parts, shape_text
 
 CHUNK_VALUES = 1 << 20
@@ -58,6 +58,18 @@ class Layout:
         self.users = shape[axes.index("user")]
         self.antennas = shape[axes.index("antenna")]
         self.draws = len(arrays) * math.prod(self._draw_shape)
+        found = [axis for axis, name in enumerate(axes) if name == "subcarrier"]
+        found = found or [axis for axis in self._draw_axes if names_tones(axes[axis])]
+        self.band_axis = found[0] if len(found) == 1 else None
+        """The frequency axis."""
+        self.subcarriers = 1 if self.band_axis is None else shape[self.band_axis]
+
+    def locate(self, matrices: CountArray) -> tuple[CountArray, CountArray]:
+        """The band and the subcarrier of each matrix, from its place in the sequence."""
+        later = self._draw_axes[[*self._draw_axes, None].index(self.band_axis) + 1 :]
+        run = math.prod(self._shape[axis] for axis in later)
+        outer, tones = np.divmod(matrices // run, self.subcarriers)
+        return outer * run + matrices % run, tones
 
     def chunks(self) -> Iterator[ComplexArray]:
         """Yield all the matrices, as (draws, users, antennas) arrays of bounded size."""
@@ -90,8 +102,8 @@ class Layout:
         return f". If that is the one of length {max(shape)}, give --channel-axes {','.join(names)}"
 
     def bands(self) -> Iterator[ComplexArray]:
-        """Yield each draw as (subcarriers, users, antennas), where an axis has that name."""
-        others = [axis for axis in self._draw_axes if self.axes[axis] != "subcarrier"]
+        """Yield each draw as (subcarriers, users, antennas), if there is a frequency axis."""
+        others = [axis for axis in self._draw_axes if axis != self.band_axis]
         region = [slice(None)] * len(self.axes)
         for array in self._arrays:
             for position in np.ndindex(*(array.shape[axis] for axis in others)):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._arrays import RealArray
 from .formats import names
 from .formats.variable import (
     PART_NAMES,
@@ -16,6 +17,7 @@ from .formats.variable import (
     Axes,
     ChannelFileError,
     Flags,
+    Labels,
     Shape,
     Variable,
     from_parts,
@@ -98,6 +100,43 @@ def choose_axes(variable: Variable, array: Array, wanted: Axes | None, notes: li
         note += " (the matrices are square, so their shape cannot show a transpose)"
     notes.append(note)
     return axes
+
+
+def choose_labels(
+    variable: Variable, others: list[Variable], shape: Shape, axis: int
+) -> list[tuple[str, RealArray]]:
+    """What labels the frequency axis: the variable's own labels, then vectors beside it."""
+    own = variable.axes or ()
+    dimension = own[axis] if len(own) == len(shape) else None
+    found = [each for each in variable.labels if each.axis in (axis, None)]
+    for other in others:
+        group, name = re.split("[./](?=[^./]*$)", f"/{other.name}")
+        array = other.arrays[0]
+        if (
+            (names.names_tones(name) or name == dimension)
+            and f"/{variable.name}".startswith(group)
+            and (not dimension or other.axes in (None, (dimension,)))
+            and math.prod(array.shape) == shape[axis] in array.shape
+            and not other.is_complex
+        ):
+            found += [Labels(name, array, axis)]
+
+    labels: list[tuple[str, RealArray]] = []
+    for each in found:
+        values = (
+            each.values.read((slice(None),) * len(each.values.shape)).real.astype(float).ravel()
+        )
+        if each.axis is None:
+            spread = np.repeat(values, math.prod(shape) // len(values)).reshape(shape)
+            spread = np.moveaxis(spread, axis, -1).reshape(-1, shape[axis])
+            values = spread[0]
+            if (spread != values).any():
+                raise ChannelFileError(
+                    f"its column {each.name} does not run alike along every draw's subcarriers: "
+                    "correct --channel-axes and --channel-shape, or sort the lines"
+                )
+        labels.append((each.name or "the header", values))
+    return labels
 
 
 def flat_shape(array: Array, axes: Axes | None, flags: Flags) -> tuple[Shape, Axes | None]:

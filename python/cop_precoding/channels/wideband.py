@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A channel file with a frequency axis, as impulse responses."""
 
-import hashlib
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,10 +8,11 @@ import scipy.fft
 import scipy.linalg
 
 from .._arrays import AnyArray, ComplexArray, CountArray, RealArray
+from .bands import Bands
 from .file import ChannelFile
-from .formats.variable import ChannelFileError
+from .subcarriers import jump
 
-_SURVEYED_DRAWS, _SURVEYED_USERS = 16, 128
+_SURVEYED_USERS = 128
 _NOTABLE = 1e-3
 """A share of the power past the prefix that limits the SINR to about 40 dB."""
 
@@ -31,64 +30,59 @@ class Taps:
 
 
 class WidebandFile:
-    """Takes a file's subcarriers as neighbouring ones of an FFT, from the lowest frequency up.
+    """A file's draws on a waveform's subcarriers, fitted with a tap for each of the FFT's.
 
-    Of more than `subcarriers`, the middle ones serve. Each user's paths are moved to the same
-    delay, as its terminal's timing would move them, and fitted with a tap for each of the FFT's.
+    Each user's paths are moved to the same delay, as its terminal's timing would move them.
     """
 
     def __init__(self, file: ChannelFile, fft: int, subcarriers: int, prefix: int) -> None:
         self._file, self._fft, self._prefix = file, fft, prefix
         self._bins = np.arange(subcarriers) - subcarriers // 2
         self.name, self.users, self.antennas = file.name, file.users, file.antennas
-        self.draws = sum(1 for _ in file.bands())
-        if not self.draws:
-            raise ChannelFileError(f"{file.name}: every draw holds NaN on some subcarrier")
-        self._stored = len(next(file.bands()))
-        if self._stored < subcarriers:
-            raise ChannelFileError(
-                f"{file.name} has {self._stored} subcarriers, and the waveform {subcarriers}: give "
-                f"--subcarriers {self._stored}, and the --fft and --prefix that go with them"
-            )
-        self.digest = hashlib.sha256(
-            f"{file.digest} {self._stored} {self.draws}".encode()
-        ).hexdigest()
-        bands = [self._middle(band) for band in itertools.islice(file.bands(), _SURVEYED_DRAWS)]
+        self._bands = Bands(file, fft, subcarriers, prefix)
+        self.draws, self.digest, bands = self._bands.draws, self._bands.digest, self._bands.sample
         rows = np.concatenate(bands, axis=1)[:, :_SURVEYED_USERS, :8]
+        self._jump = jump(rows) if self._bands.step == 1 else None
         self._late = self._late_shares(rows, prefix)
-        longer = sorted({min(round(prefix * 1.25**step), fft // 2) for step in range(32)})
+        longest = fft // max(2, self._bands.step)
+        longer = sorted({min(round(prefix * 1.25**step), longest) for step in range(32)})
         enough = (each for each in longer if self._late_shares(rows, each).max() < _NOTABLE)
         self._enough = next(enough, 0)
         self._error = max(self._fit_error(band) for band in bands[:2])
 
     def describe(self) -> str:
-        which = "its" if self._stored == len(self._bins) else f"the middle {len(self._bins)} of its"
+        stored, used = len(self._file.live), len(self._bins)
         lines = [
-            self._file.describe(f"{self.draws} draws of {self._stored} subcarriers"),
-            f"  fitted: {which} subcarriers are neighbours in an FFT of {self._fft}, and as many "
+            self._file.describe(f"{self.draws} draws of {stored} subcarriers"),
+            *(f"  {line}" for line in self._bands.notes),
+            f"  fitted: {used} neighbouring subcarriers of an FFT of {self._fft}, and as many "
             f"taps match them to {10 * np.log10(self._error + 1e-15):.0f} dB",
             f"  {self._late.mean():.2%} of the power lies past the prefix of {self._prefix} "
             f"samples, and {self._late.max():.2%} for the worst user",
         ]
         if self._late.max() > _NOTABLE:
-            advice = f"--prefix {self._enough} leaves" if self._enough else "no prefix leaves"
-            lines.append(
-                f"  note: that caps the SINR, so it needs a longer prefix: {advice} under "
-                f"{_NOTABLE:.1%}"
-            )
+            lines.append(f"  note: that caps the SINR, {self._remedy()}")
         return "\n".join(lines)
 
     def matrices(self, first: int = 0, repeat: bool = False) -> Iterator[ComplexArray]:
         """Yield each draw's (users, antennas, taps), to the end or round and round."""
         while True:
-            for band in itertools.islice(self._file.bands(), first % self.draws, None):
-                yield self._fitted(self._middle(band))[0]
+            for band in self._bands.starting_at(first % self.draws):
+                yield self._fitted(band)[0]
             if not repeat:
                 return
             first = 0
 
-    def _middle(self, band: ComplexArray) -> ComplexArray:
-        return band.take(self._bins + len(band) // 2, axis=0)
+    def _remedy(self) -> str:
+        if self._jump is not None:
+            return (
+                f"but the response jumps near subcarrier {self._jump} of those {len(self._bins)} "
+                "(from 0), which no prefix mends: label the subcarriers, or store zeros at those "
+                "that are left out or hold no channel"
+            )
+        if not self._enough:
+            return f"and no prefix leaves under {_NOTABLE:.1%}: it may be noise in the file"
+        return f"so it needs a longer prefix: --prefix {self._enough} leaves under {_NOTABLE:.1%}"
 
     def _to_delays(self, values: AnyArray) -> AnyArray:
         spectra = np.zeros((self._fft, *values.shape[1:]), np.complex128)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import AnyArray
 from . import names
-from .header import BY_CHANCE, Header, counts
+from .header import BY_CHANCE, FOR_BLANKS, Header, counts
 from .text import Row, looks_like_data, number
 from .variable import ChannelFileError, Flags, from_parts
 
@@ -240,7 +240,7 @@ def _check_numbers(columns: list[Column], body: list[Row]) -> None:
         row, column = min(spoilt, key=lambda pair: pair[0])
         raise ChannelFileError(
             f"line {body[row].line}, column {column.position + 1}: {column.cells[row][:40]!r} is "
-            "not a number such as 1.5-2i"
+            f"not a number such as 1.5-2i{'' if column.cells[row] else FOR_BLANKS}"
         )
 
     def first(mark: str) -> str | None:

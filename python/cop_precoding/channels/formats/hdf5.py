@@ -6,13 +6,14 @@ from typing import Any
 
 import h5py
 
-from .netcdf import unpacked
+from .netcdf import DEFAULT_FILLS, unpacked
 from .octave import NUMERIC_TYPE
 from .variable import (
     Array,
     Axes,
     ChannelFileError,
     Flags,
+    Labels,
     Variable,
     check_loadable,
     nested_variables,
@@ -33,8 +34,14 @@ def read_hdf5(path: Path, flags: Flags, matlab: bool = False) -> list[Variable]:
             return
         for variable in nested_variables(name, _node(item, matlab, ())):
             found.setdefault(variable.name, variable)
-        if name in found and (axes := _dimension_names(item)):
-            found[name] = Variable(name, [unpacked(found[name].arrays[0], item.attrs)], axes=axes)
+        if name in found and (axes := _dimension_names(item)) and (array := _unpacked(item)):
+            scales = [
+                Labels(axes[index], values, index)
+                for index, axis in enumerate(item.dims)
+                for scale in axis.values()
+                if scale.shape == (item.shape[index],) and (values := _unpacked(scale))
+            ]
+            found[name] = Variable(name, [array], axes=axes, labels=scales, has_fills=True)
 
     def visit(name: str, item: Any) -> None:
         parents = (file[str(parent)] for parent in Path("/", name).parents[:-1])
@@ -110,6 +117,13 @@ def _array(item: Any, reverse: bool) -> Array | None:
     if reverse:
         return numeric_array(item.shape[::-1], item.dtype, lambda region: item[region[::-1]].T)
     return numeric_array(item.shape, item.dtype, item.__getitem__)
+
+
+def _unpacked(item: Any) -> Array | None:
+    """As NetCDF's library has it, a byte has a default fill value only if it was prefilled."""
+    default = DEFAULT_FILLS.get(item.dtype.str[1:])
+    is_netcdf = "_NCProperties" in item.file.attrs and item.dtype.itemsize > 1
+    return unpacked(item, item.attrs, bool(default and (is_netcdf or item.fillvalue == default)))
 
 
 def _dimension_names(item: Any) -> Axes | None:

@@ -11,6 +11,7 @@ from .variable import ChannelFileError
 
 BY_CHANCE = 0.05
 """Whole numbers are taken for labels if values would all be whole less often than this."""
+FOR_BLANKS = "; write nan in an empty cell, as pandas does with na_rep='nan'"
 _MAX_LEVELS = 8
 
 
@@ -38,9 +39,11 @@ def split_header(
     width = len(body[0].cells)
     for row in body:
         if len(row.cells) != width:
+            blank = min(row, body[0], key=lambda each: len(each.cells)).blanks
             raise ChannelFileError(
                 f"line {row.line} has {len(row.cells)} numbers, but line {body[0].line} has "
                 f"{width}: the file is cut off, or its rows differ in length"
+                + (FOR_BLANKS if blank else "")
             )
     words = {word for row in comments + rows[:count] for word in names.words(" ".join(row.cells))}
     mentions_parts = bool(words & {"re", "real"} and words & {"im", "imag", "imaginary"})

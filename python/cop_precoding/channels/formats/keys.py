@@ -11,7 +11,10 @@ import numpy as np
 from ..._arrays import AnyArray
 from . import names
 from .text import number
-from .variable import ChannelFileError
+from .variable import Array, ChannelFileError, Labels
+
+_UNSIGNED = "[0-9]+"
+_SIGNED = r"[+-]?[0-9]+(?:\.[0-9]+)?"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,18 @@ class Key:
     def is_numeric(self) -> bool:
         return all(number(label) is not None for label in self.labels)
 
+    def numbered(self, codes: AnyArray, axis: int | None) -> list[Labels]:
+        """The labels at `codes` as numbers, if each has just one, as -3, sc-3 and 5 MHz do."""
+        cells = self.labels
+        if not self.is_numeric:
+            # A dash that every label has is a hyphen.
+            pattern = _UNSIGNED if all("-" in cell for cell in cells) else _SIGNED
+            cells = [" ".join(re.findall(pattern, cell)) for cell in cells]
+        if None in (numbers := list(map(number, cells))):
+            return []
+        values = np.array(numbers).real[codes]
+        return [Labels(self.name, Array(values.shape, values.dtype, values.__getitem__), axis)]
+
 
 def make_key(name: str, cells: Sequence[str], sort_words: bool = True) -> Key:
     """Numbers go in rising order, as do labels such as ue2 and ue10. Others stay as they come."""
@@ -53,12 +68,14 @@ def make_key(name: str, cells: Sequence[str], sort_words: bool = True) -> Key:
 
 
 def keys_in_names(heads: Sequence[str]) -> list[Key]:
-    """The one or more indices in names such as ant3, h_0_1, h21 or user0_ant1."""
-    stems = {tuple(re.split("[0-9]+", head)) for head in heads}
-    if len(stems) != 1:
+    """The one or more indices in names such as ant3, h_0_1, h21, sc-3 or user0_ant1."""
+    for pattern in (_UNSIGNED, _SIGNED):
+        if len(stems := {tuple(re.split(pattern, head)) for head in heads}) == 1:
+            break
+    else:
         return []
-    titles, indices = list(stems.pop()[:-1]), [re.findall("[0-9]+", head) for head in heads]
-    if len(titles) == 1 and all(len(index) == 2 for (index,) in indices):
+    titles, indices = list(stems.pop()[:-1]), [re.findall(pattern, head) for head in heads]
+    if len(titles) == 1 and all(len(index) == 2 and index.isdecimal() for (index,) in indices):
         digits = [list(index) for (index,) in indices]
         sizes = [len(set(each)) for each in zip(*digits, strict=True)]
         if math.prod(sizes) == len(set(heads)) and min(sizes) > 1 and max(sizes) < 10:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import AnyArray
 from . import names
 from .keys import Key, combined, grid_order
-from .variable import Array, Axes, ChannelFileError, Flags, Variable
+from .variable import Array, Axes, ChannelFileError, Flags, Labels, Variable
 
 
 def labelled_variable(
@@ -20,8 +20,12 @@ def labelled_variable(
     lines: Sequence[int],
     flags: Flags,
     notes: Sequence[str],
+    all_rows: list[Key],
 ) -> Variable:
-    """Place `values`, which has a row for each line, by the keys of its rows and columns."""
+    """Place `values`, which has a row for each line, by the keys of its rows and columns.
+
+    `all_rows` also has the keys that say again what others say, as a subcarrier's frequency does.
+    """
     keys = rows + columns
     titles = [key.name for key in keys]
     stored = Array(tuple(map(len, keys)), values.dtype, values.__getitem__)
@@ -36,8 +40,16 @@ def labelled_variable(
     order = sorted(range(len(axes)), key=lambda axis: _rank(axes[axis]))
     grid = grid.transpose(order)
     array = Array(grid.shape, grid.dtype, grid.__getitem__)
+    labels: list[Labels] = []
+    for place, axis in enumerate(order):
+        key = (rows + columns)[axis]
+        firsts = np.unique(key.codes, return_index=True)[1]
+        others = [each for each in all_rows if axis < len(rows) and names.names_tones(each.name)]
+        for each in [key, *others]:
+            if len(each) == len(key) and (each.codes[firsts][key.codes] == each.codes).all():
+                labels += each.numbered(each.codes[firsts], place)
     axes = tuple(axes[axis] for axis in order)
-    return Variable(name, [array], [*notes, note], axes=axes, settled=True)
+    return Variable(name, [array], [*notes, note], axes=axes, settled=True, labels=labels)
 
 
 def _rank(axis: str) -> int:
@@ -68,9 +80,15 @@ def _axes(titles: list[str], array: Array, flags: Flags) -> tuple[Axes, str]:
 
 
 def _draws_together(axes: Axes, keys: list[Key], length: int) -> tuple[Axes, list[Key]]:
-    """Keys of draws that do not fill a grid, as after a filter, become one axis."""
+    """Keys of draws that do not fill a grid, as after a filter, become one axis.
+
+    The subcarriers stay apart if every draw has them all.
+    """
     pairs = sorted(zip(axes, keys, strict=True), key=lambda pair: _rank(pair[0]))
     draws = [key for axis, key in pairs if axis not in names.ROLES]
+    if len(draws) > 2 and pairs[len(draws) - 1][0] == "subcarrier":
+        whole = (combined(draws[:-1], length).max() + 1) * len(draws[-1])
+        draws = draws[:-1] if combined(draws, length).max() + 1 == whole else draws
     codes = combined(draws, length)
     if codes.max() + 1 < math.prod(map(len, draws)):
         labels = [

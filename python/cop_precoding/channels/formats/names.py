@@ -26,8 +26,10 @@ _MORE_DRAWS = _set(
     "time timestamp sample frame slot symbol packet batch run iteration seed tone carrier freq "
     "frequency"
 )
+_FREQUENCY = _set("f freq frequency frequencie hz khz mhz ghz")
+_TONE = _SUBCARRIER | _set("sub carrier tone bin fft")
 _COUNTER = _set("index idx id no nr num number row level unnamed")
-_FILLER = _COUNTER | _set("n h csi of hz ghz mhz ms s")
+_FILLER = _COUNTER | _set("n h csi of hz khz ghz mhz ms s")
 _MAGNITUDE = re.compile(r"mag|amp|abs?$|mod|gain|rho|power|db|r$")
 _PHASE = re.compile(r"ph(a|i$|s?$)|ang|arg|theta|deg|rad(ian)?$")
 _PART_WORDS = (
@@ -68,6 +70,18 @@ def axis_name(name: str) -> str:
 def counts_draws(name: str) -> bool:
     found = set(words(name)) - _FILLER
     return axis_name(name) in ("draw", "subcarrier") or (bool(found) and found <= _MORE_DRAWS)
+
+
+def names_tones(name: str) -> bool:
+    """As subcarrier, fft_bin or freq_hz does."""
+    found = set(words(name)) - _FILLER
+    return bool(found) and found <= _TONE | _FREQUENCY
+
+
+def is_frequency(name: str) -> bool:
+    """As freq or subcarrier_hz is, and freq_index is not."""
+    found = set(words(name))
+    return bool(found & _FREQUENCY) and not found & (_COUNTER | {"bin"})
 
 
 def counts_rows(name: str) -> bool:

@@ -8,11 +8,29 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import AnyArray
-from .variable import MAX_LOADED_VALUES, Array, ChannelFileError, Region, Variable, in_memory
+from .variable import (
+    MAX_LOADED_VALUES,
+    Array,
+    ChannelFileError,
+    Region,
+    Variable,
+    from_parts,
+    numeric_array,
+    parts_of,
+)
 
-_ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset")
-_NEVER_WRITTEN = 15 * 2.0**119
-"""What NetCDF leaves in a float that has no _FillValue."""
+_FLOAT_FILL = 15 * 2.0**119
+DEFAULT_FILLS = {
+    "i1": -127,
+    "u1": 255,
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -(2**31) + 1,
+    "u4": 2**32 - 1,
+    "i8": -(2**63) + 2,
+    "u8": 2**64 - 2,
+}
+"""What NetCDF leaves in an integer that has no _FillValue and was never written."""
 
 
 def read_netcdf(path: Path) -> list[Variable]:
@@ -25,26 +43,78 @@ def read_netcdf(path: Path) -> list[Variable]:
         )
     with path.open("rb") as stream, scipy.io.netcdf_file(stream, mmap=False) as file:
         return [
-            Variable(name, [unpacked(array, vars(item))], axes=item.dimensions)
+            Variable(name, [array], axes=item.dimensions, has_fills=True)
             for name, item in file.variables.items()
-            if (array := in_memory(item.data))
+            if (array := unpacked(item.data, vars(item), prefilled=True))
         ]
 
 
-def unpacked(array: Array, attributes: Mapping[str, Any]) -> Array:
-    """Turn fill values into NaN, and undo the packing of floats into integers."""
-    if array.dtype.kind == "c":
-        return array
-    given = {name: np.ravel(attributes[name]) for name in _ATTRIBUTES if name in attributes}
-    given = {name: values for name, values in given.items() if values.dtype.kind in "iuf"}
-    is_packed = "scale_factor" in given or "add_offset" in given
-    fills = [_NEVER_WRITTEN, *given.get("_FillValue", ()), *given.get("missing_value", ())]
+def unpacked(data: Any, attributes: Mapping[str, Any], prefilled: bool) -> Array | None:
+    """Turn missing values into NaN, and undo the packing of floats into integers.
 
-    def read(region: Region) -> AnyArray:
-        values = array.read(region).astype(float)
-        values[np.isin(values, fills)] = np.nan
-        if is_packed:
-            values = values * given.get("scale_factor", 1) + given.get("add_offset", 0)
+    In a variable that is `prefilled`, the default fill value of an integer is missing too.
+    """
+    if not (stored := numeric_array(data.shape, data.dtype, data.__getitem__)):
+        return None
+    scale, offset = (_numbers(attributes, name) for name in ("scale_factor", "add_offset"))
+
+    def decoded(raw: AnyArray, prefilled: bool) -> AnyArray:
+        values = _masked(raw, attributes, prefilled)
+        if scale or offset:
+            values = values * (scale[0] if scale else 1) + (offset[0] if offset else 0)
         return values
 
-    return Array(array.shape, np.dtype(float) if is_packed else array.dtype, read)
+    def read(region: Region) -> AnyArray:
+        raw = np.asarray(data[region])
+        if stored.dtype.kind != "c":
+            return decoded(raw, prefilled)
+        # A compound type has no default fill value, and its own is a whole record.
+        values = from_parts(*(decoded(part, False) for part in parts_of(raw)))
+        for name in ("_FillValue", "missing_value"):
+            for record in np.ravel(attributes.get(name, ())):
+                if record.dtype.kind in "Vc":
+                    values[raw == record] = np.nan
+        return values
+
+    is_packed = bool(scale or offset) and stored.dtype.kind != "c"
+    return Array(stored.shape, np.dtype(float) if is_packed else stored.dtype, read)
+
+
+def _masked(raw: AnyArray, attributes: Mapping[str, Any], prefilled: bool) -> AnyArray:
+    """The packed values as floats, with NaN for a fill value and outside the valid range."""
+    fills = _numbers(attributes, "_FillValue")
+    if raw.dtype.kind == "f":
+        fills.append(_FLOAT_FILL)
+    elif prefilled and not fills and not _is_unsigned(raw, attributes):
+        fills.append(DEFAULT_FILLS[raw.dtype.str[1:]])
+    fills += _numbers(attributes, "missing_value")
+    valid = _numbers(attributes, "valid_range")
+    low, high = (_numbers(attributes, name)[:1] for name in ("valid_min", "valid_max"))
+    if len(valid) == 2:
+        low, high = valid[:1], valid[1:]
+
+    if _is_unsigned(raw, attributes):
+        raw, wrap = raw.astype(f"u{raw.itemsize}"), 2 ** (8 * raw.itemsize)
+        fills, low, high = ([x + wrap * (x < 0) for x in each] for each in (fills, low, high))
+    values = raw.astype(float)
+    for marks, is_missing in ((fills, np.equal), (low, np.less), (high, np.greater)):
+        for mark in marks:
+            if raw.dtype.kind == "f" or _holds(raw.dtype, mark):
+                with np.errstate(over="ignore"):
+                    values[is_missing(raw, np.array(mark).astype(raw.dtype))] = np.nan
+    return values
+
+
+def _numbers(attributes: Mapping[str, Any], name: str) -> list[Any]:
+    values = np.ravel(attributes.get(name, ()))
+    return list(values.tolist()) if values.dtype.kind in "iuf" else []
+
+
+def _is_unsigned(raw: AnyArray, attributes: Mapping[str, Any]) -> bool:
+    """NetCDF-3 has only signed integers, so an attribute says how their bits are meant."""
+    return raw.dtype.kind == "i" and "true" in str(attributes.get("_Unsigned")).lower()
+
+
+def _holds(integers: np.dtype[Any], mark: float) -> bool:
+    """An attribute that the type cannot hold does not speak of the packed values."""
+    return float(mark).is_integer() and np.iinfo(integers).min <= mark <= np.iinfo(integers).max

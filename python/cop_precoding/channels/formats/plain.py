@@ -29,7 +29,8 @@ def plain_variable(
         _check_no_part_rows(rows)
     _check_side_by_side(values, body, flags, notes)
     order, line = _column_order(series, columns, flags, notes)
-    values = values[np.ix_(_row_order(rows, values, flags, notes), order)]
+    row_order = _row_order(rows, values, flags, notes)
+    values = values[np.ix_(row_order, order)]
     shape = (len(values), *line)
 
     # Blank lines can mark where a matrix ends, in a table that is too tall to be just one.
@@ -55,7 +56,10 @@ def plain_variable(
 
     whole = Array((*shape[:-1], shape[-1] * (2 if split else 1)), values.dtype, values.__getitem__)
     by_user = [(k.axis, names.names_a_link_end(k.name)) for k in columns] == [("user", False)]
-    return Variable("table", [whole], notes, shaped, ("antenna", "user") if by_user else None)
+    tones = [key for key in rows if names.names_tones(key.name)]
+    labels = [each for key in tones for each in key.numbered(key.codes[row_order], None)]
+    own_axes = ("antenna", "user") if by_user else None
+    return Variable("table", [whole], notes, shaped, own_axes, labels=labels)
 
 
 def _column_order(

@@ -12,7 +12,7 @@ from .header import Header, split_header
 from .keys import Key, combined, keys_in_names, make_key, needed, with_repeats
 from .labelled import labelled_variable
 from .plain import check_no_parts, plain_variable
-from .text import read_rows
+from .text import number, read_rows
 from .variable import Axes, Flags, Variable, from_parts
 
 
@@ -24,8 +24,9 @@ def read_table(path: Path, flags: Flags) -> list[Variable]:
     level_names = _level_names(header, labels)
     row_keys = _row_keys(header, labels, any(level_names))
     rows = needed(row_keys)
-    columns = _column_keys(series, level_names)
-    row_axes, column_axes = ({key.axis for key in keys} for keys in (rows, columns))
+    row_axes = {key.axis for key in rows}
+    columns = _column_keys(series, level_names, {"user", "antenna"} <= row_axes)
+    column_axes = {key.axis for key in columns}
 
     real_pair = len(series) == 2 and not any(each.values.dtype.kind == "c" for each in series)
     one_value = len(series) == 1 or (real_pair and "user" not in row_axes)
@@ -37,7 +38,9 @@ def read_table(path: Path, flags: Flags) -> list[Variable]:
             series = [Series("table", [], from_parts(series[0].values, series[1].values))]
         if len(series) == 1 or real_pair or not columns:
             return [
-                labelled_variable(each.name, each.values[:, None], rows, [], lines, flags, notes)
+                labelled_variable(
+                    each.name, each.values[:, None], rows, [], lines, flags, notes, row_keys
+                )
                 for each in series
             ]
 
@@ -60,7 +63,7 @@ def read_table(path: Path, flags: Flags) -> list[Variable]:
             rows = [_counting("draw", len(lines))]
     else:
         return [plain_variable(series, row_keys, columns, body, flags, notes)]
-    return [labelled_variable("table", values, rows, columns, lines, flags, notes)]
+    return [labelled_variable("table", values, rows, columns, lines, flags, notes, row_keys)]
 
 
 def _counting(name: str, length: int) -> Key:
@@ -103,12 +106,15 @@ def _row_keys(header: Header, labels: list[Column], corner_names_levels: bool) -
     ]
 
 
-def _column_keys(series: list[Series], level_names: list[str]) -> list[Key]:
-    """The indices in the header, if they tell all the columns apart."""
+def _column_keys(series: list[Series], level_names: list[str], are_draws: bool) -> list[Key]:
+    """The indices in the header, if they tell all the columns apart.
+
+    Above draws or subcarriers, 2.5 is one number. Elsewhere it may be a user and an antenna.
+    """
     keys = []
     for level, name in enumerate(level_names):
         heads = [each.heads[level] for each in series]
-        if name and all(heads):
+        if all(heads) and (name or (are_draws and None not in map(number, heads))):
             keys.append(make_key(name, heads))
         elif len(set(heads)) > 1:
             keys += keys_in_names(heads)

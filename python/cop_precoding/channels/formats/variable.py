@@ -61,6 +61,16 @@ class Array:
 
 
 @dataclass(frozen=True)
+class Labels:
+    """Numbers that a file gives to the entries of an axis, such as frequencies."""
+
+    name: str
+    values: Array
+    axis: int | None
+    """None if there is one for each line of a table whose shape is still open."""
+
+
+@dataclass(frozen=True)
 class Variable:
     """One array, or the arrays in the cells of a MATLAB cell array."""
 
@@ -74,6 +84,9 @@ class Variable:
     """What the file calls its axes."""
     settled: bool = False
     """The reader has weighed the flags against the file's names, and `axes` is the outcome."""
+    labels: Sequence[Labels] = ()
+    has_fills: bool = False
+    """The format has fill values, which are read as NaN."""
 
     def __str__(self) -> str:
         if len(self.arrays) == 1:
@@ -102,21 +115,19 @@ def numeric_array(
     """Wrap numbers, or records of a real and an imaginary part. Anything else gives None."""
     if dtype.kind in "iufc":
         return Array(tuple(shape), dtype, read)
+    if not _part_fields(dtype):
+        return None
+    return Array(tuple(shape), np.dtype(complex), lambda at: from_parts(*parts_of(read(at))))
+
+
+def _part_fields(dtype: np.dtype[Any]) -> list[str]:
     fields = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    for real, imag in PART_NAMES:
-        if fields.keys() == {real, imag}:
-            return _from_records(tuple(shape), read, fields[real], fields[imag])
-    return None
+    return [fields[name] for pair in PART_NAMES if fields.keys() == set(pair) for name in pair]
 
 
-def _from_records(
-    shape: tuple[int, ...], read: Callable[[Region], AnyArray], real: str, imag: str
-) -> Array:
-    def read_complex(region: Region) -> AnyArray:
-        records = read(region)
-        return from_parts(records[real], records[imag])
-
-    return Array(shape, np.dtype(np.complex128), read_complex)
+def parts_of(values: AnyArray) -> list[AnyArray]:
+    """The real and imaginary parts of complex numbers or of such records, in their own types."""
+    return [values[name] for name in _part_fields(values.dtype)] or [values.real, values.imag]
 
 
 def from_parts(real: AnyArray, imag: AnyArray) -> AnyArray:
