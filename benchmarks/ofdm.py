@@ -3,6 +3,7 @@
 
 import statistics
 import time
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -11,10 +12,10 @@ import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr
 from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding.blocks.messages import as_pdu
 from gnuradio.cop_precoding.channels.front_end import FrontEnd, Impairments
 from gnuradio.cop_precoding.channels.multipath import Multipath
 from gnuradio.cop_precoding.channels.tdl import DelayLine
-from gnuradio.cop_precoding.ofdm.report import read_report, report_bytes
 
 from link import held_to
 from peers import sionna
@@ -34,6 +35,7 @@ SECONDS, DRAWS, CHANNELS, PIECE = 1.0, 4, 200, 1 << 15
 def tables(images: Path) -> Iterator[tuple[str, Table]]:
     with held_to(2):
         yield "terminal", terminal_table()
+        yield "empty_air", empty_air_table()
         yield "access_point", access_point_table()
         yield "coded_link", link_table()
 
@@ -119,6 +121,11 @@ def samples_received(samples: np.ndarray) -> float:
     return rounds * len(samples) / seconds
 
 
+def renumbered(report: bytes, sounding: int) -> bytes:
+    body = report[:4] + (sounding % 2**16).to_bytes(2, "big") + report[6:-4]
+    return body + zlib.crc32(body).to_bytes(4, "big")
+
+
 def bits_sent(precoder: str, threads: int, reports: list[bytes]) -> float:
     """Every report arrives as soon as its sounding goes out, so that no terminal is timed."""
     top, port = gr.top_block(), pmt.intern("reports")
@@ -127,16 +134,12 @@ def bits_sent(precoder: str, threads: int, reports: list[bytes]) -> float:
     )
     uplink = gr.basic_block("uplink", None, None)
     uplink.message_port_register_out(port)
-    # A report of a sounding that was never sent counts as one of the last.
-    timeless = (read_report(each, WAVEFORM)._replace(sounding=0) for each in reports)
-    blobs = [report_bytes(each, WAVEFORM) for each in timeless]
-    messages = [pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(blob), list(blob))) for blob in blobs]
     tag = sender._sender._tag
 
     def answered(place: int, length: int) -> None:
         tag(place, length)
-        for message in messages if length == WAVEFORM.sounding_samples else ():
-            uplink.message_port_pub(port, message)
+        for report in reports if length == WAVEFORM.sounding_samples else ():
+            uplink.message_port_pub(port, as_pdu(renumbered(report, sender.counts()["soundings"])))
 
     sender._sender._tag = answered
     top.msg_connect(uplink, "reports", sender, "reports")
@@ -160,6 +163,27 @@ def terminal_table() -> Table:
         ["receiver", "cores", "MS/s in real time", "times the faster stock", "target", "result"],
         *([name, "2", figure(rates[name] / 1e6), "", "", ""] for name in stock),
         ["`Terminal`", "1", figure(rates["own"] / 1e6), *against(ratio, at_least=3)],
+    ]
+
+
+def empty_air_table() -> Table:
+    noise = np.random.default_rng(0).normal(0, 0.5**0.5, 1 << 22).astype(np.float32)
+    noise = noise.view(np.complex64)
+
+    def rate(samples: np.ndarray) -> float:
+        terminal, started = cop.Terminal(WAVEFORM, 0), time.perf_counter()
+        with held_to(1):
+            terminal.receive(samples)
+        return len(samples) / (time.perf_counter() - started)
+
+    rates = median_rates({"noise": partial(rate, noise), "dc": partial(rate, noise + 1)})
+    return [
+        ["noise, MS/s", "with a DC offset as strong, MS/s", "ratio", "target", "result"],
+        [
+            figure(rates["noise"] / 1e6),
+            figure(rates["dc"] / 1e6),
+            *against(rates["dc"] / rates["noise"], at_least=0.25),
+        ],
     ]
 
 

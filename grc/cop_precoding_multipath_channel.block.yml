@@ -69,6 +69,42 @@ parameters:
     default: '0'
     category: Terminals
     hide: ${ 'part' if phase_noise == 0 else 'none' }
+-   id: dc_offset_db
+    label: DC offset (dB)
+    dtype: raw
+    default: 'None'
+    category: Interference
+    hide: ${ 'part' if dc_offset_db == None else 'none' }
+-   id: carrier_db
+    label: Carrier (dB)
+    dtype: raw
+    default: 'None'
+    category: Interference
+    hide: ${ 'part' if carrier_db == None else 'none' }
+-   id: carrier_frequency
+    label: Carrier frequency
+    dtype: real
+    default: '37.4'
+    category: Interference
+    hide: ${ 'part' if carrier_frequency == 37.4 else 'none' }
+-   id: impulse_db
+    label: Impulses (dB)
+    dtype: raw
+    default: 'None'
+    category: Interference
+    hide: ${ 'part' if impulse_db == None else 'none' }
+-   id: impulse_samples
+    label: Impulse samples
+    dtype: int
+    default: '1'
+    category: Interference
+    hide: ${ 'part' if impulse_samples == 1 else 'none' }
+-   id: impulse_rate
+    label: Impulses a second
+    dtype: real
+    default: '1000'
+    category: Interference
+    hide: ${ 'part' if impulse_rate == 1000 else 'none' }
 -   id: fft
     label: FFT size
     dtype: int
@@ -119,7 +155,10 @@ templates:
             ${users}, ${snr_db}, profile=${profile}, delay_spread=${delay_spread},
             doppler=${doppler}, sample_rate=${sample_rate}, delay=${delay},
             frequency_offset=${frequency_offset}, clock_offset=${clock_offset},
-            phase_noise=${phase_noise}, backoff_db=${backoff_db}, seed=${seed})
+            phase_noise=${phase_noise}, backoff_db=${backoff_db}, seed=${seed},
+            dc_offset_db=${dc_offset_db}, carrier_db=${carrier_db},
+            carrier_frequency=${carrier_frequency}, impulse_db=${impulse_db},
+            impulse_samples=${impulse_samples}, impulse_rate=${impulse_rate})
     callbacks:
     - set_snr_db(${snr_db})
 
@@ -136,6 +175,7 @@ documentation: |-
     Back-off (dB): as in the access point, or Es/N0 is off by the difference.
     Seed: the same seed gives the same channel and noise.
     Delay (samples), Frequency offset, Clock offset (ppm), Phase noise: of each terminal. The frequency offset is in subcarriers, and the phase noise in radians a symbol. These and Es/N0 take one value, or a list with one for each user.
+    DC offset, Carrier, Impulses (dB): their levels over the mean received power, or None. The carrier's frequency is in subcarriers from the centre.
 
     Inputs
     tx: a stream for each antenna.

@@ -26,7 +26,7 @@ parameters:
     label: Code rate
     dtype: raw
     default: '0.75'
-    options: ['0.25', '0.5', '0.75', '0.9', "'auto'"]
+    options: ['0.25', '0.5', '0.75', '0.9', auto]
 -   id: sounding_interval
     label: Sounding interval
     dtype: int
@@ -71,6 +71,12 @@ parameters:
     default: '13'
     category: Waveform
     hide: ${ 'part' if symbols == 13 else 'none' }
+-   id: network
+    label: Network
+    dtype: int
+    default: '0'
+    category: Waveform
+    hide: ${ 'part' if network == 0 else 'none' }
 
 inputs:
 -   label: data
@@ -92,10 +98,13 @@ asserts:
 - ${ 'cop_precoding' in globals() or 1 <= users <= antennas <= 64 }
 
 templates:
-    imports: from gnuradio import cop_precoding
+    # The name lets a bare auto stand in a field that Companion evaluates.
+    imports: |-
+        auto = 'auto'
+        from gnuradio import cop_precoding
     make: |-
         cop_precoding.ofdm_access_point(
-            cop_precoding.Waveform(${antennas}, ${fft}, ${subcarriers}, ${prefix}, ${symbols}),
+            cop_precoding.Waveform(${antennas}, ${fft}, ${subcarriers}, ${prefix}, ${symbols}, ${network}),
             ${users}, precoder=${precoder}, order=${order}, code_rate=${code_rate},
             sounding_interval=${sounding_interval}, report_timeout=${report_timeout},
             backoff_db=${backoff_db}, threads=${threads})
@@ -109,12 +118,13 @@ documentation: |-
     Parameters
     Users, Antennas: there must be at least as many antennas as users, and at most 64.
     Precoder: choose from the list, name a variable, or type name[:option=value,...]. It can change while running.
-    QAM order, Code rate: they can change while running. The rate is from 0.25 to 0.93. With 'auto', in quotes, the access point chooses the order, the rate and the users itself.
+    QAM order, Code rate: they can change while running. The rate is from 0.25 to 0.93. With auto, the access point chooses the order, the rate and the users itself.
     Sounding interval: how many frames go out between two soundings.
     Report timeout (s): the longest wait for the reports of a sounding.
     Back-off (dB): how far an antenna's mean power lies below 1. Magnitudes are clipped at 1.
     Threads: how many share the frames between two soundings.
     FFT size, Subcarriers, Cyclic prefix, Data symbols: with Antennas, the waveform. The prefix is in samples, and the symbols are those of one frame. Give the terminals and the channel the same.
+    Network: 0 to 65535. Give the terminals the same, and a neighbouring access point another.
 
     Inputs
     data: bytes, a stream for each user. A user who does not report is not served, and its source is held back. The block ends once all of them have ended and been sent.

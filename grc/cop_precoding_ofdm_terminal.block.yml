@@ -43,6 +43,12 @@ parameters:
     default: '13'
     category: Waveform
     hide: ${ 'part' if symbols == 13 else 'none' }
+-   id: network
+    label: Network
+    dtype: int
+    default: '0'
+    category: Waveform
+    hide: ${ 'part' if network == 0 else 'none' }
 
 inputs:
 -   label: rx
@@ -79,7 +85,7 @@ templates:
     imports: from gnuradio import cop_precoding
     make: |-
         cop_precoding.ofdm_terminal(
-            cop_precoding.Waveform(${antennas}, ${fft}, ${subcarriers}, ${prefix}, ${symbols}),
+            cop_precoding.Waveform(${antennas}, ${fft}, ${subcarriers}, ${prefix}, ${symbols}, ${network}),
             ${user})
 
 documentation: |-
@@ -87,7 +93,7 @@ documentation: |-
 
     Parameters
     User: which of the access point's inputs it receives, from 0.
-    Antennas, FFT size, Subcarriers, Cyclic prefix, Data symbols: the waveform, as in the access point.
+    Antennas, FFT size, Subcarriers, Cyclic prefix, Data symbols, Network: the waveform, as in the access point.
     Symbol outputs: shows the two streams for a constellation plot.
 
     Input

@@ -23,6 +23,7 @@ add_library(gnuradio-cop_precoding STATIC
     link/soft_bits.cc
     ofdm/dft.cc
     ofdm/frames.cc
+    ofdm/interference.cc
     ofdm/samples.cc
     ofdm/soft_planes.cc
     ofdm/tracker.cc

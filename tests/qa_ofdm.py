@@ -160,6 +160,33 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
         counts = parts.sender.counts()
         self.assertEqual((len(logs.output), counts["refused_reports"], counts["frames"]), (1, 3, 0))
 
+    def test_a_report_of_a_sounding_that_it_never_sent_is_refused(self):
+        other = cop.AccessPoint(WAVEFORM, 1)
+        *_, sounding = (other.sounding() for _ in range(100))
+        (report,) = cop.Terminal(WAVEFORM, 0).receive(sounding.sum(axis=1)).reports
+        parts = loop([b"data"], silent=[0])
+        with self.assertLogs(LOGGER, "WARNING") as logs:
+            parts.top.start()
+            parts.sender._sender.to_basic_block()._post(pmt.intern("reports"), pdu(report))
+            wait_until(lambda: parts.sender.counts()["refused_reports"])
+        parts.top.stop()
+        finish(parts.top)
+        self.assertIn("sounding 100, which this access point has not sent", logs.output[0])
+        self.assertEqual(parts.sender.counts()["frames"], 0)
+
+    def test_it_says_who_has_not_reported_and_why_that_may_be(self):
+        parts = loop([b"data"] * 3, silent=[1, 2])
+        double = cop.ofdm_terminal(WAVEFORM, 0)
+        parts.top.connect((parts.channel, 1), double)
+        parts.top.msg_connect(double, "reports", parts.sender, "reports")
+        with self.assertLogs(LOGGER, "WARNING") as logs:
+            parts.top.start()
+            wait_until(lambda: len(logs.output) > 1)
+        parts.top.stop()
+        finish(parts.top)
+        self.assertIn("two terminals report as user 0", logs.output[0])
+        self.assertIn("no report from users 1, 2", logs.output[1])
+
     def test_the_precoder_and_the_modulation_can_change_while_it_runs(self):
         data = self.rng.bytes(4999)
         parts = loop([data] * 2, repeat=True)
@@ -240,6 +267,10 @@ class qa_multipath_channel(gr_unittest.TestCase):
             "frequency_offset": 0.2,
             "clock_offset": [900, -900],
             "phase_noise": 0.1,
+            "carrier_db": 0,
+            "impulse_db": 10,
+            "impulse_samples": 50,
+            "impulse_rate": 50e3,
         }
         whole, pieces = (self.emulate(samples, most, 20, **faults) for most in (None, 77))
         self.assertEqual([len(each) for each in whole], [3003, 2997])
@@ -251,6 +282,16 @@ class qa_multipath_channel(gr_unittest.TestCase):
         expected = 3 * 0.1 * 512 / 288 * 10 ** (-np.array([0, 17]) / 10)
         np.testing.assert_allclose(np.mean(np.abs(noise) ** 2, axis=1), expected, rtol=0.02)
         self.assertLess(abs(np.corrcoef(noise)[0, 1]), 0.02)
+
+    def test_interference_has_its_level_frequency_and_rate(self):
+        silence, power = np.zeros((51_200, 3), complex), 3 * 10**-1.2
+        tones = self.emulate(silence, dc_offset_db=10, carrier_db=-3, carrier_frequency=-20.25)[0]
+        spectrum = np.abs(np.fft.fft(tones, norm="forward")) ** 2 / power
+        np.testing.assert_allclose(spectrum[[0, -2025]], [10, 10**-0.3], rtol=1e-4)
+        hits = self.emulate(silence, impulse_db=20, impulse_samples=7, impulse_rate=3000)
+        for each in hits:
+            np.testing.assert_allclose(np.abs(each[each != 0]) ** 2, [100 * power] * 70, rtol=1e-4)
+        self.assertFalse(np.array_equal(*map(np.flatnonzero, hits)))
 
     def test_nan_stops_the_flowgraph(self):
         with self.assertLogs(LOGGER, "ERROR") as logs:
@@ -264,6 +305,8 @@ class qa_multipath_channel(gr_unittest.TestCase):
             {"delay": [1, 2, 3]},
             {"delay": -1},
             {"doppler": 1e6},
+            {"carrier_db": 0, "carrier_frequency": 1e6},
+            {"impulse_db": 0, "impulse_rate": 0},
         ):
             self.assertRaises(ValueError, cop.multipath_channel, WAVEFORM, 2, 30, **options)
 

@@ -81,6 +81,16 @@ void find_repeats(RepeatSearch search, const cfloat* samples, size_t count, floa
             }
         }
     }
+    // An impulse is in one half alone, so the louder side of a hop is cut to a multiple of the
+    // other. Noise passes that multiple in under one hop in 1000.
+    const float most = 5 + 1000 / float(hop * hop * hop);
+    for (float *sum = sums.data(), *end = sum + 4 * hops; sum < end; sum += 4) {
+        float &loud = sum[sum[2] > sum[3] ? 2 : 3], limit = most * std::min(sum[2], sum[3]);
+        if (loud > limit) {
+            const float scale = std::sqrt(limit / loud);
+            sum[0] *= scale, sum[1] *= scale, loud = limit;
+        }
+    }
     float* HWY_RESTRICT total = totals.data();
     for (size_t at = 0; at < 4 * windows; at += lanes) {
         Floats sum = hn::Zero(df);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/phasor.h"
+#include "ofdm/pilot_noise.h"
 #include <gnuradio/cop_precoding/ofdm.h>
 
 #include <algorithm>
@@ -59,10 +60,10 @@ public:
     }
 
     /// Each fit predicts the phase of about as many pilots again. The last is done twice.
-    std::vector<size_t> stages() const
+    std::vector<size_t> stages(size_t first) const
     {
         std::vector<size_t> counts;
-        for (size_t count = first_pilots; count < d_angles.size(); count = 2 * count + count / 3)
+        for (size_t count = first; count < d_angles.size(); count = 2 * count + count / 3)
             counts.push_back(count);
         counts.insert(counts.end(), 2, d_angles.size());
         return counts;
@@ -102,7 +103,7 @@ public:
     }
 
     /// One step of least squares, from the first so many turned pilots.
-    void refine(const cfloat* turned, const cfloat* expected, size_t count, double noise)
+    void refine(const cfloat* turned, const cfloat* expected, size_t count, const PilotNoise& noise)
     {
         std::vector<double> matrix = d_information, pull(d_size);
         for (size_t i = 0; i < d_size; ++i)
@@ -113,9 +114,11 @@ public:
             const size_t time = d_tracker.pilots[i].time;
             double weights[3] = {}, errors[2] = {}; // their moments across the band
             for (; i < count && d_tracker.pilots[i].time == time; ++i) {
-                const double across = d_tracker.pilots[i].across,
-                             weight = 2 / noise * std::norm(expected[i]),
-                             error = 2 / noise * (turned[i] * std::conj(expected[i])).imag();
+                const auto [_, carrier, across] = d_tracker.pilots[i];
+                const double precision =
+                                 2 / std::max(noise.of_symbol(time), noise.of_carrier(carrier)),
+                             weight = precision * std::norm(expected[i]),
+                             error = precision * (turned[i] * std::conj(expected[i])).imag();
                 weights[0] += weight;
                 weights[1] += weight * across;
                 weights[2] += weight * across * across;
@@ -194,104 +197,165 @@ double acquire(PhaseFit& fit, const cfloat* observed, const cfloat* pilots, size
     const int reach = span > steady_symbols ? 2 * int(span) : 0;
     Lock best{INFINITY, 1};
     double best_step = 0;
+    std::vector<cfloat> turned(count);
     for (int i = -reach; i <= reach; ++i) {
         const double step = 0.15 * i / double(span);
-        cfloat turned[first_pilots];
         fit.assume_step(step);
-        fit.turn_pilots(observed, count, 1, turned);
-        if (const Lock lock = lattice_gain(turned, pilots, count, tau); lock.cost < best.cost)
+        fit.turn_pilots(observed, count, 1, turned.data());
+        if (const Lock lock = lattice_gain(turned.data(), pilots, count, tau);
+            lock.cost < best.cost)
             best = lock, best_step = step;
     }
     fit.assume_step(best_step);
     return best.gain;
 }
 
+/// Whether each symbol of a frame is of use. The data symbols were sent with one power, so one that
+/// arrives with much more is drowned, and one with much less has dropped out.
+std::vector<bool> intact_symbols(const Tracker& tracker, const cfloat* received, double& power)
+{
+    std::vector<float> energies(tracker.symbols);
+    for (size_t time = 1; time < tracker.symbols; ++time)
+        energies[time] = cop_precoding::energy(received + time * tracker.width, tracker.width);
+    std::vector<float> ranked(energies.begin() + 1, energies.end());
+    const auto middle = ranked.begin() + (ranked.size() - 1) / 2;
+    std::nth_element(ranked.begin(), middle, ranked.end());
+    power = *middle / double(tracker.width);
+    // An SINR of 3 dB, and eight deviations of a symbol's energy.
+    const double limit = 1.5 + 8 / std::sqrt(double(tracker.width));
+    std::vector<bool> intact(tracker.symbols, true);
+    for (size_t time = 1; time < tracker.symbols; ++time)
+        intact[time] = energies[time] <= *middle * limit && *middle <= energies[time] * limit;
+    return intact;
+}
+
+/// How many pilots it takes to have `first_pilots` in intact symbols.
+size_t first_stage(const Tracker& tracker, const std::vector<bool>& intact)
+{
+    size_t count = 0;
+    for (size_t usable = 0; usable < first_pilots && count < tracker.pilots.size(); ++count)
+        usable += intact[tracker.pilots[count].time];
+    return count;
+}
+
 void equalise_folded(const Tracker& tracker, const cfloat* received, Training training,
                      const cfloat* pilots, float tau, cfloat* symbols, float* precisions)
 {
     const size_t width = tracker.width, total = tracker.pilots.size();
+    double typical_power;
+    const std::vector<bool> intact = intact_symbols(tracker, received, typical_power);
     std::vector<float> powers(width);
-    const float share = 1 / float(tracker.symbols - 1);
+    const float share = 1 / float(std::count(intact.begin() + 1, intact.end(), true));
     for (size_t time = 1; time < tracker.symbols; ++time)
-        for (size_t i = 0; i < width; ++i)
+        for (size_t i = 0, end = intact[time] ? width : 0; i < end; ++i)
             powers[i] += share * std::norm(received[time * width + i]);
     // The access point mutes a subcarrier that it cannot invert, and that one's pilots are no use.
-    const double faint = 0.03 * std::accumulate(powers.begin(), powers.end(), 0.0) / double(width);
+    const double faint = 0.03 * typical_power;
     std::vector<cfloat> observed(total), turned(total), expected(total);
     std::vector<float> heard(total), misses(total);
     for (size_t i = 0; i < total; ++i) {
         const auto [time, carrier, across] = tracker.pilots[i];
-        heard[i] = powers[carrier] > faint;
+        heard[i] = intact[time] && powers[carrier] > faint;
         observed[i] = received[time * width + carrier] * heard[i];
     }
 
     PhaseFit fit(tracker, training);
-    const std::vector<size_t> stages = fit.stages();
+    const std::vector<size_t> stages = fit.stages(first_stage(tracker, intact));
     const size_t span = total ? tracker.pilots[stages[0] - 1].time : 1;
-    double gain = acquire(fit, observed.data(), pilots, stages[0], span, tau), noise = 1;
+    double gain = acquire(fit, observed.data(), pilots, stages[0], span, tau);
+    PilotNoise noise(tracker, nullptr, 0, 2);
     for (const size_t count : stages) {
         fit.turn_pilots(observed.data(), count, float(gain), turned.data());
         for (size_t i = 0; i < count; ++i) {
             const cfloat turns = (turned[i] - pilots[i]) * (heard[i] / tau);
             const float re = fraction(turns.real()), im = fraction(turns.imag());
             expected[i] = turned[i] - cfloat(re, im) * tau;
-            misses[i] = sin_pi(re) * sin_pi(re) + sin_pi(im) * sin_pi(im);
+            misses[i] = sin_pi(re) * sin_pi(re) + sin_pi(im) * sin_pi(im) + (heard[i] - 1);
         }
-        double miss = 0, used = 0, excess = 0, power = 1e-30;
+        // The mean cosine of the folded errors gives the variance of the noise before the fold.
+        noise = PilotNoise(tracker, misses.data(), count, 2);
+        noise.convert([=](double miss) {
+            return std::max(Tracker::min_noise,
+                            -std::log(std::max(0.02, 1 - miss)) * tau * tau / (M_PI * M_PI));
+        });
+        double excess = 0, power = 1e-30;
         for (size_t i = 0; i < count; ++i) {
-            miss += misses[i];
-            used += heard[i];
+            const auto [time, carrier, across] = tracker.pilots[i];
+            if (noise.of_symbol(time) > noise.usual || noise.of_carrier(carrier) > noise.usual)
+                continue;
             excess += (std::conj(turned[i]) * (turned[i] - expected[i])).real();
             power += std::norm(turned[i]);
         }
-        // The mean cosine of the folded errors gives the variance of the noise before the fold.
-        const double cosine = std::max(0.02, (used - miss) / std::max(used, 1.0));
-        noise = std::max(Tracker::min_noise, -std::log(cosine) * tau * tau / (M_PI * M_PI));
         fit.refine(turned.data(), expected.data(), count, noise);
         gain *= 1 - excess / power;
     }
 
-    const double muted = std::min(2.5 * noise + 1e-3, (1 + noise) / 2);
-    for (float& power : powers)
-        power = gain * gain * power < muted ? 0 : float(1 / noise);
-    std::vector<cfloat> steady(tracker.symbols * width);
-    fit.turn(received, tracker.symbols, steady.data());
+    const double muted = std::min(2.5 * noise.usual + 1e-3, (1 + noise.usual) / 2);
+    std::vector<float> of_carrier(width);
+    for (size_t i = 0; i < width; ++i)
+        of_carrier[i] = gain * gain * powers[i] < muted ? 0 : float(1 / noise.of_carrier(i));
+    std::vector<cfloat> corrected(tracker.symbols * width);
+    fit.turn(received, tracker.symbols, corrected.data());
     for (size_t time = 1, next = 0; time < tracker.symbols; ++time) {
+        const float of_symbol = intact[time] ? float(1 / noise.of_symbol(time)) : 0;
         for (size_t i = 0; i < width; ++i) {
             if (next < total && tracker.pilots[next].time == time &&
                 tracker.pilots[next].carrier == i) {
                 ++next;
                 continue;
             }
-            *symbols++ = steady[time * width + i] * float(gain);
-            *precisions++ = powers[i];
+            *symbols++ = corrected[time * width + i] * float(gain);
+            *precisions++ = std::min(of_carrier[i], of_symbol);
         }
     }
 }
 
-void steady_linear(const Tracker& tracker, const cfloat* received, Training training,
-                   const cfloat* sent, const cfloat* pilots, cfloat* out)
+void correct_linear(const Tracker& tracker, const cfloat* received, Training training,
+                    const cfloat* sent, const cfloat* pilots, cfloat* out, float* weights)
 {
     const size_t width = tracker.width, total = tracker.pilots.size();
+    double typical_power;
+    const std::vector<bool> intact = intact_symbols(tracker, received, typical_power);
     PhaseFit fit(tracker, training);
     fit.turn(received, 1, out);
-    double noise = 0;
+    // The gains are real, so an imaginary part is noise.
+    double training_noise = 0;
     for (size_t i = 0; i < width; ++i) {
         out[i] *= std::conj(sent[i]);
         if (i > 0)
-            noise += std::norm((out[i] - out[i - 1]).imag()) / double(width - 1);
+            training_noise += std::norm((out[i] - out[i - 1]).imag()) / double(width - 1);
     }
     std::vector<cfloat> observed(total), turned(total), expected(total);
     for (size_t i = 0; i < total; ++i) {
         const auto [time, carrier, across] = tracker.pilots[i];
         observed[i] = received[time * width + carrier] * std::conj(pilots[i]);
-        expected[i] = out[carrier].real();
+        expected[i] = intact[time] ? out[carrier].real() : 0;
     }
-    for (const size_t count : fit.stages()) {
+    std::vector<float> errors(total);
+    const auto measured = [&](size_t count) {
         fit.turn_pilots(observed.data(), count, 1, turned.data());
-        fit.refine(turned.data(), expected.data(), count, 2 * std::max(Tracker::min_noise, noise));
+        for (size_t i = 0; i < count; ++i)
+            errors[i] = intact[tracker.pilots[i].time] ? 2 * std::norm(turned[i].imag()) : -1;
+        return PilotNoise(tracker, errors.data(), count, 1);
+    };
+    const double least = Tracker::min_noise * typical_power + 1e-30;
+    for (const size_t count : fit.stages(first_stage(tracker, intact))) {
+        // A phase that is still wrong must not pass for noise, so only the excess counts here.
+        PilotNoise noise = measured(count);
+        noise.convert([&, usual = noise.usual](double own) {
+            return std::min(usual, training_noise) + training_noise + (own - usual) + 2 * least;
+        });
+        fit.refine(turned.data(), expected.data(), count, noise);
     }
     fit.turn(received, tracker.symbols, out);
+    const auto scale = float(typical_power > 0 ? 1 / std::sqrt(typical_power) : 0);
+    std::for_each_n(out, tracker.symbols * width, [=](cfloat& value) { value *= scale; });
+
+    const PilotNoise noise = measured(total);
+    const double usual = noise.usual + least;
+    weights[0] = training_noise > 3 * usual ? float(usual / training_noise) : 1;
+    for (size_t time = 1; time < tracker.symbols; ++time)
+        weights[time] = intact[time] ? float(usual / (noise.of_symbol(time) + least)) : 0;
 }
 
 } // namespace gr::cop_precoding::HWY_NAMESPACE
@@ -314,7 +378,7 @@ std::vector<int> counting(size_t count, int step)
 } // namespace
 
 HWY_EXPORT(equalise_folded);
-HWY_EXPORT(steady_linear);
+HWY_EXPORT(correct_linear);
 
 Tracker::Tracker(size_t fft, size_t width, size_t symbols, const bool* is_pilot,
                  const double* information)
@@ -363,10 +427,11 @@ void Tracker::equalise(const cfloat* received, Training training, const cfloat* 
     (*this, received, training, sent_pilots, tau, data, precisions);
 }
 
-void Tracker::steady(const cfloat* received, Training training, const cfloat* sent_training,
-                     const cfloat* sent_pilots, cfloat* out) const
+void Tracker::correct_phases(const cfloat* received, Training training, const cfloat* sent_training,
+                             const cfloat* sent_pilots, cfloat* out, float* weights) const
 {
-    HWY_DYNAMIC_DISPATCH(steady_linear)(*this, received, training, sent_training, sent_pilots, out);
+    HWY_DYNAMIC_DISPATCH(correct_linear)
+    (*this, received, training, sent_training, sent_pilots, out, weights);
 }
 
 } // namespace gr::cop_precoding

@@ -145,7 +145,7 @@ class Dft:
     def windows(
         self, samples: ComplexArray, count: int, stride: int, step: float, unit_power: bool, /
     ) -> ComplexArray:
-        """Turn sample i by exp(j i step), and return a row for each of `count` windows."""
+        """Turn sample i by exp(j i step), blank impulses, and transform each of `count` windows."""
 
 _Training = tuple[float, float, float]
 
@@ -157,15 +157,26 @@ class Tracker:
     ) -> tuple[ComplexArray, FloatArray]:
         """Return a folded frame's data symbols, and one over the noise variance of each."""
 
-    def steady(
+    def correct_phases(
         self,
         received: ComplexArray,
         training: _Training,
         sent: ComplexArray,
         pilots: ComplexArray,
         /,
-    ) -> ComplexArray:
-        """Return a linear precoder's frame without its phases. `sent` is the training symbol."""
+    ) -> tuple[ComplexArray, FloatArray]:
+        """Return a linear frame without its phases, and each symbol's weight.
+
+        `sent` is the training symbol.
+        """
+
+class ToneCanceller:
+    def __init__(self, fft: int, subcarriers: int, /) -> None: ...
+    def appended(self, before: ComplexArray, samples: ComplexArray, /) -> ComplexArray:
+        """Return `before`, and after it the stream's next samples less their tones."""
+
+    def frequencies(self) -> list[float]:
+        """Of those tones, in cycles a sample."""
 
 def energies(rows: ComplexArray, /) -> RealArray:
     """Return the sum of the squared magnitudes in each row."""

@@ -158,7 +158,12 @@ def test_no_damaged_report_is_taken_and_the_last_good_one_stays():
 def test_a_report_with_a_true_crc_is_still_checked():
     loop = Loop(users=2)
     good = loop.sound()[1][0]
-    for at, value, reason in [(2, 2, "version 2"), (3, 2, "user 2"), (16, 0, "size")]:
+    for at, value, reason in [
+        (2, 3, "version 3"),
+        (2, 2, "size"),
+        (3, 2, "user 2"),
+        (16, 0, "size"),
+    ]:
         body = good[:at] + bytes([value]) + good[at + 1 : -4]
         with pytest.raises(ValueError, match=reason):
             loop.ap.update(body + zlib.crc32(body).to_bytes(4, "big"))

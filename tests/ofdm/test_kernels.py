@@ -82,7 +82,7 @@ def test_arguments_that_do_not_fit_are_refused(rng):
         lambda: tracker.training(frame[0, 1:]),
         lambda: tracker.equalise(frame[1:], (0, 0, 1), pilots(grid, 0, 4), 2),
         lambda: tracker.equalise(frame, (0, 0, 1), pilots(grid, 0, 4), 0),
-        lambda: tracker.steady(frame, (0, 0, 1), frame[0], frame[0]),
+        lambda: tracker.correct_phases(frame, (0, 0, 1), frame[0], frame[0]),
         lambda: _kernel.wander(frame, frame[0], 0),
         lambda: _kernel.lay_out(labels, noise(rng, 4), noise(rng, 1, 1), np.array([[3]])),
         lambda: _kernel.lay_out(labels, noise(rng, 3), noise(rng, 1, 1), np.array([[0]])),

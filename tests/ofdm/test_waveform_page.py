@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A terminal written from docs/waveform.md alone understands the access point."""
 
+import functools
 import itertools
 import math
 import struct
@@ -18,16 +19,16 @@ from ofdm_loop import SMALL, gaussian
 EARLY = 3
 """The reader's window begins this far into the prefix, so its one path is at this delay."""
 each_waveform = pytest.mark.parametrize(
-    "waveform", [cop.Waveform(4), SMALL, cop.Waveform(3, 64, 63, 8, 7)], ids=str
+    "waveform", [cop.Waveform(4), SMALL, cop.Waveform(3, 64, 63, 8, 7, network=513)], ids=str
 )
 
 
-def seed(kind, index):
-    return zlib.crc32(bytes([kind, index])) >> 1
+def seed(kind, index, network=0):
+    return zlib.crc32(bytes([kind, index, *(divmod(network, 256) if network else ())])) >> 1
 
 
-def sequence(kind, index, count):
-    x1, x2 = [1] + [0] * 30, [seed(kind, index) >> n & 1 for n in range(31)]
+def sequence(start, count):
+    x1, x2 = [1] + [0] * 30, [start >> n & 1 for n in range(31)]
     for n in range(1600 + count - 31):
         x1.append(x1[n + 3] ^ x1[n])
         x2.append(x2[n + 3] ^ x2[n + 2] ^ x2[n + 1] ^ x2[n])
@@ -38,8 +39,8 @@ def integers(bits):
     return bits @ 2 ** np.arange(bits.shape[1])[::-1]
 
 
-def known(kind, index, count, q=2):
-    bits = sequence(kind, index, count * q).reshape(count, q)
+def known(start, count, q=2):
+    bits = sequence(start, count * q).reshape(count, q)
     return cop.Qam(2**q).map(integers(np.hstack([bits[:, ::2], bits[:, 1::2]])))
 
 
@@ -65,7 +66,8 @@ class Reader:
     """It is told where a burst begins, and there is no noise."""
 
     def __init__(self, waveform, user):
-        self.user, self.numbers = user, astuple(waveform)
+        self.user, (*self.numbers, self.network) = user, astuple(waveform)
+        self.seed = functools.partial(seed, network=self.network)
         self.M, self.F, self.S, self.P, self.T = self.numbers
         self.bins = np.arange(self.S) - self.S // 2
         self.even, self.D = self.bins % 2 == 0, math.ceil(72 / (self.S // 2))
@@ -79,22 +81,32 @@ class Reader:
         values = self.values(samples)
         opening = values[: 1 + self.D, self.even]
         steps = (opening[1:] / opening[:-1]).ravel()
-        header = decode(steps, 4, 0.25, 2, seed(2, 0) ^ 256 * self.M ^ self.T)
+        header = decode(steps, 4, 0.25, 2, self.seed(2, 0) ^ 256 * self.M ^ self.T)
         return int.from_bytes(header, "big"), values[1 + self.D :]
 
     def row(self, combs):
         """(subcarriers, antennas)."""
-        starts = integers(sequence(4, 0, 16 * self.S).reshape(-1, 16))
+        starts = integers(sequence(self.seed(4, 0), 16 * self.S).reshape(-1, 16))
         k, m = np.indices((self.S, self.M))
-        return combs[(starts[k] + m) % self.M, k] / known(3, 0, k.size)[k * self.M + m]
+        return combs[(starts[k] + m) % self.M, k] / known(self.seed(3, 0), k.size)[k * self.M + m]
 
     def report(self, samples, deviation=1e-3):
         word, combs = self.open(samples)
         taps = np.exp(2j * np.pi * self.bins * EARLY / self.F) @ self.row(combs) / self.S
         parts = taps.view(float) / deviation
         unit = np.abs(parts).max() / 32767
-        head = b"CR", 1, self.user, word % 2**16, *self.numbers, 1, unit, EARLY
+        head = (
+            b"CR",
+            2 if self.network else 1,
+            self.user,
+            word % 2**16,
+            *self.numbers,
+            1,
+            unit,
+            EARLY,
+        )
         body = struct.pack(">2sBBHB3HBHfH", *head) + np.rint(parts / unit).astype(">i2").tobytes()
+        body += struct.pack(">H", self.network) if self.network else b""
         return body + struct.pack(">I", zlib.crc32(body))
 
     def packet(self, samples):
@@ -106,13 +118,13 @@ class Reader:
         spacing = min(12, self.S // 6, self.S * self.T // 36)
         t, k = np.indices((self.T, self.S))
         is_pilot = (k + (3 if spacing in (5, 10) else 5) * t) % spacing == 0
-        pilots = known(6, self.user, is_pilot.sum(), q if tau else 2)
+        pilots = known(self.seed(6, self.user), is_pilot.sum(), q if tau else 2)
 
         def miss(symbols):
             errors = (symbols[is_pilot] - pilots).view(float)
             return np.abs((errors + tau / 2) % tau - tau / 2 if tau else errors).max()
 
-        gains = values[0] / known(5, self.user, self.S)
+        gains = values[0] / known(self.seed(5, self.user), self.S)
         assert np.abs(np.angle(gains)).max() < 0.01
         if tau:
             # The first pilot is its known value plus tau b, so each b suggests a gain.
@@ -123,7 +135,9 @@ class Reader:
         assert miss(symbols) < 0.01
 
         data = symbols[~is_pilot]
-        block = decode(data, block_bytes(len(data) * q, rate), rate, q, seed(7, self.user), tau)
+        block = decode(
+            data, block_bytes(len(data) * q, rate), rate, q, self.seed(7, self.user), tau
+        )
         end = 8 + int.from_bytes(block[5:8], "big")
         assert block[:4] == struct.pack(">I", zlib.crc32(block[4:end]))
         assert not any(block[end:])
@@ -132,14 +146,14 @@ class Reader:
 
 def test_the_pages_check_values_hold():
     page = (Path(__file__).parents[2] / "docs/waveform.md").read_text()
-    assert f"seed {seed(1, 0)} and begins {''.join(map(str, sequence(1, 0, 16)))}." in page
+    assert f"seed {seed(1, 0)} and begins {''.join(map(str, sequence(seed(1, 0), 16)))}." in page
     assert f"that is {block_bytes(3432 * 8, 0.75)} bytes" in page
 
 
 @each_waveform
 def test_a_sounding_has_the_preamble_header_and_combs_of_the_page(rng, waveform):
     x, reader = cop.AccessPoint(waveform, 1).sounding(), Reader(waveform, 0)
-    beams = known(1, 0, reader.even.sum() * reader.M).reshape(-1, reader.M)
+    beams = known(reader.seed(1, 0), reader.even.sum() * reader.M).reshape(-1, reader.M)
     expected = np.zeros((reader.S, reader.M), complex)
     expected[reader.even] = beams * (reader.S / beams.size) ** 0.5
     sent = np.array([reader.values(antenna, early=0) for antenna in x.T])

@@ -68,9 +68,10 @@ public:
                   cfloat* data, float* precisions) const;
 
     /// Removes the phases from a frame in which each subcarrier has a real gain of its own.
-    /// The training and the pilots were sent with a magnitude of 1.
-    void steady(const cfloat* received, Training training, const cfloat* sent_training,
-                const cfloat* sent_pilots, cfloat* out) const;
+    /// The training and the pilots were sent with a magnitude of 1. A symbol's weight is the usual
+    /// noise over its own.
+    void correct_phases(const cfloat* received, Training training, const cfloat* sent_training,
+                        const cfloat* sent_pilots, cfloat* out, float* weights) const;
 
     const size_t fft, width, symbols;
     const std::vector<double> prior;

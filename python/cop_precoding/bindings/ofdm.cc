@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include <gnuradio/cop_precoding/interference.h>
 #include <gnuradio/cop_precoding/ofdm.h>
 
 #include <algorithm>
@@ -60,6 +61,7 @@ auto windows(const Dft& dft, const Dense<cfloat>& samples, uint16_t count, uint3
             rotate(samples.data() + row * stride, 1, length, 0, &phase, &step,
                    &turned[row * pitch]);
         }
+        blank_impulses(turned.data(), count, length, pitch);
         dft.apply(count, 1, {turned.data(), ptrdiff_t(pitch), 1, 1},
                   {values, ptrdiff_t(width), 1, 1});
         if (unit_power) {
@@ -112,15 +114,32 @@ auto equalised(const Tracker& tracker, const Dense<cfloat>& received, TrainingTu
     return std::pair(data, precisions);
 }
 
-auto steadied(const Tracker& tracker, const Dense<cfloat>& received, TrainingTuple training,
-              const Dense<cfloat>& sent, const Dense<cfloat>& pilots)
+auto phase_corrected(const Tracker& tracker, const Dense<cfloat>& received, TrainingTuple training,
+                     const Dense<cfloat>& sent, const Dense<cfloat>& pilots)
 {
     const Training start = checked_frame(tracker, received, training, pilots);
     require(size_t(sent.size()) == tracker.width, "the training does not fit the tracker");
     auto out = new_batch<cfloat>(tracker.symbols, tracker.width);
+    Dense<float> weights(tracker.symbols);
     without_gil([&] {
-        tracker.steady(received.data(), start, sent.data(), pilots.data(), out.mutable_data());
+        tracker.correct_phases(received.data(), start, sent.data(), pilots.data(),
+                               out.mutable_data(), weights.mutable_data());
     });
+    return std::pair(out, weights);
+}
+
+auto new_canceller(size_t fft, size_t subcarriers)
+{
+    require(subcarriers > 0 && subcarriers <= fft && fft <= 4096, "the sizes are out of range");
+    return std::make_unique<ToneCanceller>(fft, subcarriers);
+}
+
+/// It keeps the GIL, because a canceller has a state.
+auto cancelled(ToneCanceller& canceller, const Dense<cfloat>& before, const Dense<cfloat>& samples)
+{
+    Dense<cfloat> out(before.size() + canceller.ready_after(samples.size()));
+    canceller.process(samples.data(), samples.size(),
+                      std::copy_n(before.data(), before.size(), out.mutable_data()));
     return out;
 }
 
@@ -299,7 +318,11 @@ void bind_ofdm(py::module_& module)
         .def(py::init(&new_tracker))
         .def("training", training_of)
         .def("equalise", equalised)
-        .def("steady", steadied);
+        .def("correct_phases", phase_corrected);
+    py::class_<ToneCanceller>(module, "ToneCanceller")
+        .def(py::init(&new_canceller))
+        .def("appended", cancelled)
+        .def("frequencies", &ToneCanceller::frequencies);
     module.def("energies", energies);
     module.def("wander", wandered);
     module.def("lay_out", laid_out);

@@ -46,11 +46,14 @@ def install_blocks() -> Path:
         f"gnuradio.__path__.append({str(package.parent)!r})",
         _IMPORT,
     )
-    imports = "imports: |-" + "".join(f"\n        {line}" for line in lines)
+    imports = "\n        ".join(lines)
     folder = Path(Config(gr.version(), prefs=gr.prefs()).hier_block_lib_dir)
     folder.mkdir(parents=True, exist_ok=True)
     for source in sources:
-        text = source.read_text("utf-8").replace(f"imports: {_IMPORT}", imports)
+        text = source.read_text("utf-8").replace(
+            f"imports: {_IMPORT}", f"imports: |-\n        {_IMPORT}"
+        )
+        text = text.replace(_IMPORT, imports)
         (folder / source.name).write_text(text, "utf-8")
     return folder
 

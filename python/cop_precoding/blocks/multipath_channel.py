@@ -23,6 +23,9 @@ class multipath_channel(BacklogBlock):
     access point with the same `backoff_db`. It and these may be lists, with a value for each user:
     `delay` in samples, `frequency_offset` in subcarriers, `clock_offset` in parts per million, and
     `phase_noise` in radians a symbol.
+
+    Every user may also get a DC offset, a carrier at `carrier_frequency` subcarriers from the
+    centre, and `impulse_rate` impulses a second. Their levels are over the mean received power.
     """
 
     def __init__(
@@ -40,6 +43,12 @@ class multipath_channel(BacklogBlock):
         phase_noise: air.PerUser = 0,
         backoff_db: float = 12,
         seed: int = 0,
+        dc_offset_db: float | None = None,
+        carrier_db: float | None = None,
+        carrier_frequency: float = air.Interference.carrier_frequency,
+        impulse_db: float | None = None,
+        impulse_samples: int = air.Interference.impulse_samples,
+        impulse_rate: float = air.Interference.impulse_rate,
     ) -> None:
         self._waveform = waveform = grid_of(waveform).waveform
         self._users = users = limits.whole_number("users", users, 1, 256)
@@ -48,8 +57,11 @@ class multipath_channel(BacklogBlock):
         faults = air.impairments(
             waveform, users, delay, frequency_offset, clock_offset, phase_noise
         )
-        self._front_ends = [FrontEnd(each, seed, user) for user, each in enumerate(faults)]
         self._scale = air.antenna_scale(waveform, backoff_db)
+        faults = air.Interference(
+            dc_offset_db, carrier_db, carrier_frequency, impulse_db, impulse_samples, impulse_rate
+        ).added_to(faults, waveform, sample_rate, self._scale)
+        self._front_ends = [FrontEnd(each, seed, user) for user, each in enumerate(faults)]
         self.set_snr_db(snr_db)
         super().__init__("multipath_channel", waveform.antennas, users, required=users)
 

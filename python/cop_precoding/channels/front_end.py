@@ -4,6 +4,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from .randomness import DrawGenerator, Purpose
 from .tdl import LEAD, SINC_TAPS, sinc_weights
 
 _PHASES = 256
+
+
+class Impulses(NamedTuple):
+    """Noise of this amplitude and length, at a random place in every `period` samples."""
+
+    amplitude: float
+    length: int
+    period: int
 
 
 @dataclass(frozen=True)
@@ -25,12 +34,16 @@ class Impairments:
     """How much faster the radio samples than the access point, as a ratio."""
     phase_noise: float = 0.0
     """The deviation of the phase's step from one sample to the next, in radians."""
+    tones: tuple[tuple[float, float], ...] = ()
+    """The amplitude of each, and its frequency in cycles a sample. A DC offset is one at 0."""
+    impulses: Impulses | None = None
 
 
 class FrontEnd:
-    """Delays, resamples, turns and adds noise, in that order. Cuts in a stream change nothing.
+    """Delays, resamples, turns, and adds interference and noise, in that order.
 
-    A clock offset or a fraction of a sample's delay makes it 16 samples later still.
+    Cuts in a stream change nothing. A clock offset or a fraction of a sample's delay makes it 16
+    samples later still.
     """
 
     def __init__(self, impairments: Impairments, seed: int, stream: int) -> None:
@@ -39,6 +52,7 @@ class FrontEnd:
             DrawGenerator(seed, Purpose.NOISE),
             DrawGenerator(seed, Purpose.PHASE),
         )
+        self._interference = DrawGenerator(seed, Purpose.INTERFERENCE)
         self._stream = range(stream, stream + 1)
         self._resamples = bool(impairments.clock_offset or impairments.delay % 1)
         whole = math.ceil(impairments.delay)
@@ -54,7 +68,27 @@ class FrontEnd:
         noisy = self._noise.gaussian(self._stream, rows, 1, deviation**2).ravel()
         parts = noisy.view(np.float32)  # NumPy adds these faster than complex numbers.
         parts += clean.view(np.float32)
+        if len(rows):
+            self._add_tones(noisy, rows)
+            self._add_impulses(noisy, rows)
         return noisy
+
+    def _add_tones(self, samples: ComplexArray, times: range) -> None:
+        for amplitude, frequency in self._impairments.tones:
+            step, steady = np.array([2 * np.pi * frequency]), np.full_like(samples, amplitude)
+            samples += _kernel.rotate(steady, 0, len(times), step * times.start, step)[0]
+
+    def _add_impulses(self, samples: ComplexArray, times: range) -> None:
+        if self._impairments.impulses is None:
+            return
+        amplitude, length, period = self._impairments.impulses
+        slots = range(times.start // period, (times.stop - 1) // period + 1)
+        # Only the phases are used: of the first for the place, and of the others as the samples.
+        drawn = np.angle(self._interference.gaussian(self._stream, slots, 1 + length)[0])
+        within = ((drawn[:, :1] / (2 * np.pi) + 0.5) * (period - length)).astype(int)
+        places = period * np.array(slots)[:, None] + within + np.arange(length) - times.start
+        is_here = (places >= 0) & (places < len(times))
+        samples[places[is_here]] += amplitude * np.exp(1j * drawn[:, 1:][is_here])
 
     def noiseless(self, samples: ComplexArray) -> ComplexArray:
         impairments, first = self._impairments, self._sent

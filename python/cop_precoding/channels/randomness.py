@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     PHASE = 5
     OFFSETS = 6
     DISTORTION = 7
+    INTERFERENCE = 8
 
 
 class DrawGenerator:

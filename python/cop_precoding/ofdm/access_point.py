@@ -36,7 +36,11 @@ class AccessPoint:
         return self._planner.sounding()
 
     def update(self, report: bytes) -> int:
-        """Take a terminal's report, and return its user. One that is refused changes nothing."""
+        """Take a terminal's report, and return its user. One that is refused changes nothing.
+
+        A report of a sounding that was never sent counts as one of the last, so that stored reports
+        can be replayed. The block refuses it.
+        """
         return self._planner.update(report)
 
     def choose(self, among: Collection[int] | None = None, keep: int | None = None) -> Choice:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 from scipy.special import ndtri
 
 from .. import limits
@@ -103,17 +104,34 @@ def discounted(
         outside = np.minimum(new.delays - prefix, fft - new.delays).clip(0)
         echoes = float(np.square(np.abs(new.taps)).mean(axis=1) @ outside) / fft
         drift = (3 if antennas >= 4 else 7) * echoes
-    if new and old and antennas > 1:
-        now, before = rows.astype(np.complex128), old.rows(grid).astype(np.complex128)
-        powers, former = (np.square(np.abs(each)).sum(axis=1) for each in (now, before))
-        # A gain or a phase on a whole row is the terminal's own, and does no harm.
-        along = np.square(np.abs((now * before.conj()).sum(axis=1))) / (former + 1e-300)
-        moved = float((powers - along).mean()) / (antennas - 1)
-        estimation = (len(new.delays) + len(old.delays)) / grid.waveform.fft
-        # Rows with little in common are of another place, and say nothing of the next frames.
-        if moved * antennas < 0.8 * powers.mean():
-            drift += max(moved - estimation, 0)
-    return rows * np.float32((1 + drift) ** -0.5 * 10 ** (-margin_db / 20))
+    kept = 1.0
+    if new and old:
+        moved = max(_movement(rows, old.rows(grid)) - _estimation_error(new, old, grid), 0)
+        # What has moved is noise, and is also missing from the signal: all of it, in the end.
+        drift += moved
+        kept = max(1 - moved / (float(np.square(np.abs(rows)).mean()) + 1e-30), 1e-6)
+    return rows * np.float32((kept / (1 + drift)) ** 0.5 * 10 ** (-margin_db / 20))
+
+
+def _estimation_error(new: Report, old: Report, grid: Grid) -> float:
+    """Each tap of a report brings its share of the noise."""
+    return (len(new.delays) + len(old.delays)) / grid.waveform.fft
+
+
+def _movement(now: ComplexArray, before: ComplexArray) -> float:
+    """The mean power by which an entry differs, apart from the terminal's own phase and delay."""
+    antennas = now.shape[1]
+    overlaps = (now * before.conj()).sum(axis=1, dtype=np.complex128)
+    powers, former = (np.square(np.abs(each), dtype=float).sum(axis=1) for each in (now, before))
+    if antennas > 1:  # Only what lies across a row counts, so nothing needs to be lined up.
+        return float((powers - np.square(np.abs(overlaps)) / (former + 1e-300)).mean()) / (
+            antennas - 1
+        )
+    # The best of finely spaced delays, and then of a parabola through its neighbours.
+    matches = np.square(np.abs(scipy.fft.fft(overlaps, scipy.fft.next_fast_len(64 * len(now)))))
+    early, best, late = matches.take(matches.argmax() + np.arange(-1, 2), mode="wrap")
+    best += (early - late) ** 2 / (8 * (2 * best - early - late) + 1e-300)
+    return float(powers.mean() - best / (former.sum() + 1e-300) / len(now))
 
 
 def bicm_bits(wrongness: AnyArray) -> AnyArray:

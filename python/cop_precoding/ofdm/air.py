@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The emulated way from an access point's antennas to its terminals."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +10,9 @@ import numpy as np
 
 from .. import limits
 from .._arrays import RealArray
-from ..channels.front_end import Impairments
+from ..channels.front_end import Impairments, Impulses
 from ..channels.tdl import PROFILES, DelayLine
+from .coarse_offset import MAX_OFFSET
 from .waveform import Waveform
 
 PerUser = float | Sequence[float]
@@ -37,6 +39,47 @@ class Propagation:
         return DelayLine(users, antennas, self.profile, spread, doppler, seed, draw)
 
 
+@dataclass(frozen=True)
+class Interference:
+    """What every terminal picks up beside the signal. None stands for none.
+
+    The levels are over the mean power of a sounding that has come through a channel of unit gain.
+    """
+
+    dc_offset_db: float | None = None
+    carrier_db: float | None = None
+    carrier_frequency: float = 37.4
+    """In subcarriers from the centre. The default lies in the band, and between two of them."""
+    impulse_db: float | None = None
+    impulse_samples: int = 1
+    impulse_rate: float = 1000
+    """In a second."""
+
+    def added_to(
+        self, faults: list[Impairments], waveform: Waveform, sample_rate: float, scale: float = 1
+    ) -> list[Impairments]:
+        """`scale` is the amplitude of that sounding."""
+
+        def amplitude(name: str) -> float:
+            level_db = vars(self)[name]
+            if level_db is None or level_db == -math.inf:
+                return 0
+            return float(scale * 10 ** (limits.real_number(name, level_db, -100, 100) / 20))
+
+        edge = waveform.fft / 2
+        tones = [(amplitude("dc_offset_db"), 0.0)]
+        if carrier := amplitude("carrier_db"):
+            frequency = limits.real_number("carrier_frequency", self.carrier_frequency, -edge, edge)
+            tones.append((carrier, frequency / waveform.fft))
+        impulses = None
+        if size := amplitude("impulse_db"):
+            length = limits.whole_number("impulse_samples", self.impulse_samples, 1, 10**5)
+            rate = limits.real_number("impulse_rate", self.impulse_rate, 1e-3, sample_rate / length)
+            impulses = Impulses(size, length, round(sample_rate / rate))
+        present = tuple(tone for tone in tones if tone[0])
+        return [dataclasses.replace(each, tones=present, impulses=impulses) for each in faults]
+
+
 def impairments(
     waveform: Waveform,
     users: int,
@@ -48,7 +91,8 @@ def impairments(
     """From samples, subcarriers, parts per million, and radians a symbol."""
     columns = (
         per_user("delay", delay, users, 0, 1e6),
-        per_user("frequency_offset", frequency_offset, users, -8, 8) / waveform.fft,
+        per_user("frequency_offset", frequency_offset, users, -MAX_OFFSET, MAX_OFFSET)
+        / waveform.fft,
         per_user("clock_offset", clock_offset, users, -1000, 1000) * 1e-6,
         per_user("phase_noise", phase_noise, users, 0, 1) / math.sqrt(waveform.symbol_samples),
     )

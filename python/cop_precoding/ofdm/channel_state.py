@@ -33,15 +33,21 @@ class ChannelState:
             if self.soundings - number < STALE_SOUNDINGS
         )
 
-    def update(self, report: bytes) -> int:
+    def update(self, report: bytes, strict: bool = False) -> int:
         read = read_report(report, self._grid.waveform)
         if read.user >= self._users:
             raise ValueError(
                 f"the report is of user {read.user}: users run from 0 to {self._users - 1}"
             )
         age = (self.soundings - read.sounding) % 2**16
-        # A sounding that this access point did not send is taken as its last.
-        number = self.soundings - (age if age < min(self.soundings, 2**15) else 0)
+        if age >= min(self.soundings, 2**15):
+            if strict:
+                raise ValueError(
+                    f"user {read.user} reports sounding {read.sounding}, which this access point "
+                    "has not sent: is another one on the same network?"
+                )
+            age = 0  # A program may replay stored reports to a new AccessPoint.
+        number = self.soundings - age
         if number >= self._sounded.get(read.user, 0):
             last, before = self._reports.get(read.user, (None, None))
             is_repeated = last is not None and last.sounding == read.sounding

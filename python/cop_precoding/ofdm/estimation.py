@@ -6,7 +6,8 @@ prior is the delay profile that the sounding itself shows. What the filter leave
 noise, and the phase that each symbol has drifted by, which would otherwise spoil the nulls.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -14,13 +15,17 @@ from scipy.linalg import lapack
 from scipy.special import gammaincinv
 
 from .. import _kernel
-from .._arrays import AnyArray, ComplexArray, CountArray, RealArray
+from .._arrays import AnyArray, ComplexArray, CountArray, FloatArray, RealArray
 from .waveform import Grid
 
 MAX_SNR = 1e6
 """A report claims no more, because its 16 bits and the taps at whole samples hold no more."""
 _FALSE_TAP = 3e-3
 """How often noise alone passes for a tap."""
+_FALSE_TONE = 1e-6
+"""How often it reaches half the level at which a subcarrier counts as spoilt by a tone."""
+_EDGE = 3
+_MAX_REPAIRS = 20
 
 
 class Estimate(NamedTuple):
@@ -44,6 +49,7 @@ class Estimator:
         self._overlaps = self._correlations(np.ones((width, 1), np.complex64))[0]
         self._median = gammaincinv(count, 0.5) / count
         self._threshold = gammaincinv(count, 1 - _FALSE_TAP) / count
+        self._tone_threshold = 2 * gammaincinv(count, 1 - _FALSE_TONE) / count
         self._times = np.arange(count) - (count - 1) / 2
         # What a path at each delay costs: the samples of another symbol that it puts in the window.
         delays = (
@@ -72,7 +78,20 @@ class Estimator:
                 received = self._steadied(received, self._fitted(rows, delays, factor)[1])
                 rows = self._rows(received)
         taps, fitted = self._fitted(rows, delays, factor)
-        if self._is_broken(rows, fitted):
+        if self._is_broken(rows, fitted, np.min):
+            return None
+        # What interference has spoilt is replaced by the fit, which then improves, and so on.
+        measured = rows
+        for _ in range(_MAX_REPAIRS):
+            if (weights := self._weights(measured - fitted)) is None:
+                break
+            rows, before = fitted + weights * (measured - fitted), noise
+            profile, noise = self._profile(rows)
+            delays, loads, factor = self._wiener(profile, noise)
+            taps, fitted = self._fitted(rows, delays, factor)
+            if noise > 0.9 * before:
+                break
+        if rows is not measured and self._is_broken(measured, fitted, np.asarray):
             return None
         # The filter's degrees of freedom come from the diagonal of its matrix's inverse.
         # zpotri gives that too, but in OpenBLAS 0.3.21 it reads past the matrix, and may crash.
@@ -80,18 +99,41 @@ class Estimator:
         freedom = len(delays) - float(diagonal @ loads)
         share = min(freedom / len(rows), 0.9)
         power = _power(fitted)
-        noise = max(_power(rows - fitted) / (1 - share), power / MAX_SNR)
+        kept = 1.0 if weights is None else float(weights.mean())
+        noise = max(_power(rows - fitted) / (1 - share) / kept, power / MAX_SNR)
         # The error of the estimate reaches a user just as noise does.
-        scaled = taps / np.sqrt(noise * (1 + share))
+        scaled = taps / np.sqrt(noise * (1 + share / kept))
         return Estimate(delays, scaled.astype(np.complex64), float(10 * np.log10(power / noise)))
 
-    def _is_broken(self, rows: ComplexArray, fitted: ComplexArray) -> bool:
-        """Whether some symbols are not of this sounding, as when it is cut off."""
+    def _is_broken(
+        self, rows: ComplexArray, fitted: ComplexArray, noise_from: Callable[[AnyArray], Any]
+    ) -> bool:
+        """Whether some symbols are not of this sounding, as when it is cut off.
+
+        `noise_from` takes the symbols' mean squared errors to their noise.
+        """
         overlaps = (rows * fitted.conj()).real.take(self._back).sum(axis=1)
         powers = np.square(np.abs(fitted)).take(self._back).sum(axis=1)
         errors = np.square(np.abs(rows - fitted)).take(self._back).mean(axis=1)
         # A symbol that holds less than 70% of what the fit expects, beyond doubt.
-        return bool((0.7 * powers - overlaps > 3 * np.sqrt(powers * errors.min())).any())
+        return bool((0.7 * powers - overlaps > 3 * np.sqrt(powers * noise_from(errors))).any())
+
+    def _weights(self, errors: ComplexArray) -> FloatArray | None:
+        """The usual noise over each entry's, or None if no symbol or subcarrier stands out."""
+        powers = np.square(np.abs(errors))
+        width, count = powers.shape
+        of_symbols = np.partition(powers.take(self._back), width // 2)[:, width // 2] / np.log(2)
+        usual = float(np.sort(of_symbols)[(count - 1) // 2]) + 1e-30
+        is_hit = of_symbols > usual * (1.5 + 16 / width**0.5)
+        noises = np.where(is_hit, of_symbols, usual)[self._grid.sounded_in]
+        excesses = (powers / noises).mean(axis=1)
+        # The fit itself is least sure at the edges of the band.
+        is_tone = excesses > self._tone_threshold
+        is_tone[:_EDGE] = is_tone[-_EDGE:] = False
+        if not (is_hit.any() or is_tone.any()):
+            return None
+        noises[is_tone] *= excesses[is_tone, None]
+        return np.asarray(usual / noises, np.float32)
 
     def _rows(self, received: ComplexArray) -> ComplexArray:
         rows: ComplexArray = received.take(self._places) * self._unsent

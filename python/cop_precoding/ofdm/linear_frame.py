@@ -32,19 +32,27 @@ class Equalised(NamedTuple):
 
 
 class LinearFrame:
-    """`steady` is (symbols, subcarriers) from the training symbol on, less each symbol's phase."""
+    """`received` is (symbols, subcarriers) from the training symbol on, less each symbol's phase.
 
-    def __init__(self, grid: Grid, steady: ComplexArray, user: int, code: PacketCode) -> None:
-        self._grid, self._user, self._code, self._steady = grid, user, code, steady
-        self._sent, self._doubts = np.zeros_like(steady), np.zeros(steady.shape, np.float32)
+    A symbol's weight is the usual noise over its own.
+    """
+
+    def __init__(
+        self, grid: Grid, received: ComplexArray, weights: FloatArray, user: int, code: PacketCode
+    ) -> None:
+        self._grid, self._user, self._code = grid, user, code
+        self._received, self._weights = received, weights[:, None]
+        self._sent, self._variances = np.zeros_like(received), np.zeros(received.shape, np.float32)
         self._sent[0] = grid.training(user)
         self._sent[1:].put(grid.pilots, pilots(grid, user, QPSK.order))
-        counts = 1 + grid.is_pilot.sum(axis=0)
-        means = (steady * self._sent.conj()).sum(axis=0) / counts
-        misses = np.square(np.abs(steady - means * self._sent))[self._sent != 0]
-        noise = max(float(misses.sum()) / len(grid.pilots), MIN_NOISE)
+        known = self._weights * (self._sent != 0)
+        counts = known.sum(axis=0) + 1e-12
+        means = (received * self._sent.conj() * known).sum(axis=0) / counts
+        misses = np.square(np.abs(received - means * self._sent)) * known
+        freedom = max(np.count_nonzero(known) - len(means), 1)
+        noise = max(float(misses.sum()) / freedom, MIN_NOISE)
         self._gains, error = _smoothed_gains(means, noise * float(np.mean(1 / counts)))
-        self._equalise(steady, np.float32(noise + error))
+        self._equalise(received, np.float32(noise + error))
         self._learn(self._llrs())
 
     def retry(self) -> tuple[int, bytes] | None:
@@ -65,24 +73,27 @@ class LinearFrame:
         return _kernel.soft_planes(*self.equalised, self._code.qam.levels, 0)
 
     def _learn(self, llrs: FloatArray, is_decoded: bool = False) -> None:
+        sent, received, weights = self._sent, self._received, self._weights
         means, variances = soft_symbols(self._code.qam, llrs)
-        sent, doubts, steady = self._sent, self._doubts, self._steady
         sent[1:].put(self._grid.data, means)
-        doubts[1:].put(self._grid.data, variances)
-        energies = (np.square(np.abs(sent)) + doubts).sum(axis=0)
-        gains = (steady * sent.conj()).sum(axis=0) / energies
-        noise = float(self._noises(steady, gains).mean())
-        self._gains, _ = _smoothed_gains(gains, noise / len(sent))
+        self._variances[1:].put(self._grid.data, variances)
+        energies = ((np.square(np.abs(sent)) + self._variances) * weights).sum(axis=0)
+        gains = (received * sent.conj() * weights).sum(axis=0) / energies
+        noise = float(self._noises(received, gains).mean())
+        self._gains, _ = _smoothed_gains(gains, noise / float(weights.sum()))
         if is_decoded:
-            steady = steady - self._echoes(steady - self._gains * sent)
-        noises, count = self._noises(steady, self._gains), len(sent)
+            misses: AnyArray = received - self._gains * sent
+            received = received - self._echoes(misses * weights)
+        noises, count = self._noises(received, self._gains), np.count_nonzero(weights)
         usual = max(float(noises.mean()), MIN_NOISE)
         pooled = (count * noises + _USUAL_NOISE_WEIGHT * usual) / (count + _USUAL_NOISE_WEIGHT)
-        self._equalise(steady, pooled)
+        self._equalise(received, pooled)
 
-    def _noises(self, steady: ComplexArray, gains: ComplexArray) -> FloatArray:
-        misses = np.square(np.abs(steady - gains * self._sent)).mean(axis=0)
-        noises: FloatArray = misses + np.square(np.abs(gains)) * self._doubts.mean(axis=0)
+    def _noises(self, received: ComplexArray, gains: ComplexArray) -> FloatArray:
+        """Of each subcarrier, in a symbol with a weight of 1."""
+        misses = np.square(np.abs(received - gains * self._sent))
+        misses += np.square(np.abs(gains)) * self._variances
+        noises: FloatArray = self._weights[:, 0] @ misses / np.count_nonzero(self._weights)
         return noises
 
     def _echoes(self, misses: ComplexArray) -> ComplexArray:
@@ -92,12 +103,11 @@ class LinearFrame:
         shares = np.maximum(1 - 2 * np.median(powers) / (powers + 1e-30), 0)
         return np.asarray(scipy.fft.fft(in_time * shares)[:, : misses.shape[1]])
 
-    def _equalise(self, steady: ComplexArray, noises: FloatArray | np.float32) -> None:
+    def _equalise(self, received: ComplexArray, noises: FloatArray | np.float32) -> None:
         powers = np.square(np.abs(self._gains))
-        symbols = steady[1:] * (self._gains.conj() / np.maximum(powers, 1e-12))
-        self.equalised = Equalised(
-            symbols.take(self._grid.data), (powers / noises).take(self._grid.data_carriers)
-        )
+        symbols = received[1:] * (self._gains.conj() / np.maximum(powers, 1e-12))
+        precisions = self._weights[1:] * (powers / noises)
+        self.equalised = Equalised(symbols.take(self._grid.data), precisions.take(self._grid.data))
 
 
 def soft_symbols(qam: Qam, llrs: FloatArray) -> tuple[ComplexArray, FloatArray]:

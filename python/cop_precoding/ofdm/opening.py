@@ -79,11 +79,11 @@ class Opening:
     def __init__(self, grid: Grid) -> None:
         self._grid, waveform = grid, grid.waveform
         self._carriers = len(grid.bins[grid.even])
-        beams = qpsk(Sequence.PREAMBLE, 0, self._carriers * waveform.antennas)
+        beams = qpsk(grid.seed(Sequence.PREAMBLE), self._carriers * waveform.antennas)
         self._beams = beams.reshape(self._carriers, -1) * (waveform.subcarriers / len(beams)) ** 0.5
         self._code = TransportCode(4, MIN_RATE, 2, (waveform.opening_symbols - 1) * self._carriers)
         # Another waveform's header then fails its CRC.
-        self._seed = Sequence.HEADER.seed() ^ waveform.antennas << 8 ^ waveform.symbols
+        self._seed = grid.seed(Sequence.HEADER) ^ waveform.antennas << 8 ^ waveform.symbols
         self._made: dict[type, tuple[Sounding | Frame, ComplexArray]] = {}
 
     def samples(self, header: Sounding | Frame) -> ComplexArray:

@@ -33,6 +33,7 @@ class PacketCode:
 
     def __init__(self, grid: Grid, qam: Qam, rate: float) -> None:
         self.qam, self.rate = qam, rate
+        self._seed = functools.partial(grid.seed, Sequence.DATA)
         size = largest_payload(len(grid.data) * qam.bits, rate)
         self.capacity = size - _PREFIX.size
         if self.capacity < 1:
@@ -51,13 +52,13 @@ class PacketCode:
                 word = (first + frame) % SEQUENCE_NUMBERS << 24 | len(payload)
                 crc = zlib.crc32(payload, zlib.crc32(word.to_bytes(4, "big")))
                 pieces.append(_PREFIX.pack(crc, word) + payload.ljust(size, b"\0"))
-        return self._code.encode(pieces, [Sequence.DATA.seed(user) for user in packets])
+        return self._code.encode(pieces, [self._seed(user) for user in packets])
 
     def beliefs(self, llrs: FloatArray, user: int) -> FloatArray:
-        return self._code.beliefs(llrs, Sequence.DATA.seed(user))
+        return self._code.beliefs(llrs, self._seed(user))
 
     def decode(self, llrs: FloatArray, user: int) -> tuple[int, bytes] | None:
-        block = self._code.decode(llrs, Sequence.DATA.seed(user))
+        block = self._code.decode(llrs, self._seed(user))
         if block is None:
             return None
         crc, word = _PREFIX.unpack_from(block)

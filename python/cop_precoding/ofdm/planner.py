@@ -66,8 +66,8 @@ class Planner:
         self._state.soundings += 1
         return sounding_burst(self._grid, self._opening.samples(Sounding(self._state.soundings)))
 
-    def update(self, report: bytes) -> int:
-        user = self._state.update(report)
+    def update(self, report: bytes, strict: bool = False) -> int:
+        user = self._state.update(report, strict)
         self._forget()
         return user
 

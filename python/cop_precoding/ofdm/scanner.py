@@ -17,7 +17,7 @@ class Candidate(NamedTuple):
     start: int
     """About where the preamble's FFT window begins, in samples from the start of the stream."""
     offset: float
-    """Of the frequency, in subcarriers."""
+    """Of the frequency, in subcarriers, modulo 2."""
     share: float
     """Of the power that repeats, which is about that of the signal in all that arrives."""
 

@@ -11,6 +11,8 @@ from .._arrays import AnyArray
 from .adaptation import Choice, checked_rate
 from .bursts import Batch, one_burst
 from .planner import Planner
+from .report import read_report
+from .silence import SilenceWatch
 
 IDLE_SECONDS = 0.1
 """The least time between two soundings that no frame calls for."""
@@ -55,6 +57,7 @@ class Schedule:
         self._frames_left, self._sounded_at, self._sent_at = 0, -math.inf, -math.inf
         self._answered = set(range(len(self._queues)))
         self._awaited: set[int] = set()
+        self._watch = SilenceWatch(len(self._queues))
         self._missed = [0] * len(self._queues)
 
     def set_modulation(self, order: int, code_rate: float | str) -> None:
@@ -67,7 +70,8 @@ class Schedule:
             self._modulation = order, rate
 
     def take_report(self, report: bytes) -> None:
-        user = self._planner.update(report)
+        user = self._planner.update(report, strict=True)
+        self._watch.note_report(read_report(report, self._planner.waveform))
         self._answered.add(user)
         self._awaited.discard(user)
 
@@ -78,6 +82,7 @@ class Schedule:
     def next_batch(self) -> Batch | None:
         """None if there is nothing to send just now."""
         now = time.monotonic()
+        self._watch.check(now)
         if self._awaited and now < self._sounded_at + self._timeout:
             return None
         waiting = [user for user in self._planner.ready if self._queues[user].peek(1)]
@@ -93,6 +98,7 @@ class Schedule:
         self._awaited, self._answered = self._answered, set()
         self._frames_left, self._sounded_at, self._sent_at = self._interval, now, now
         self.soundings += 1
+        self._watch.note_sounding(now)
         return self._timed(one_burst(self._planner.sounding()))
 
     def _timed(self, sounding: Batch) -> Batch:

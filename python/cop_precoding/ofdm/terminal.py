@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 from .. import _kernel, limits
 from .._arrays import ComplexArray, FloatArray
 from ..qam import fold
+from .coarse_offset import CoarseOffsets
 from .estimation import Estimator
+from .frame_numbers import FrameNumbers
 from .linear_frame import Equalised, LinearFrame
 from .opening import Frame, Opening, Sounding
-from .packet import SEQUENCE_NUMBERS, PacketCode, packet_code
+from .packet import PacketCode, packet_code
 from .report import Report, report_bytes
 from .scanner import Candidate, Scanner
 from .tracking import Tracker, Training
-from .waveform import Waveform, grid_of, pilots
+from .waveform import QPSK, Waveform, grid_of, pilots
 
 _PIECE = 1 << 16
-_LOUDEST = 1e12
-"""A sample past this, or NaN, counts as 0."""
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Terminal:
         self._grid = grid = grid_of(waveform)
         self._waveform = waveform
         self._user = limits.whole_number("user", user, 0, waveform.antennas - 1)
-        self._opening = Opening(grid)
+        self._opening, self._offsets = Opening(grid), CoarseOffsets(grid)
         self._estimator, self._tracker = Estimator(grid), Tracker(grid)
         self._restart()
 
@@ -68,8 +68,8 @@ class Terminal:
         """Of those samples in the stream. A window may move back to before its start."""
         self._candidates: list[Candidate] = []
         self._bursts: list[_Burst] = []
-        self._expected: int | None = None
-        self._lost_since = 0
+        self._tones = _kernel.ToneCanceller(waveform.fft, waveform.subcarriers)
+        self._numbers = FrameNumbers()
 
         self.snr_db = math.nan
         """Es/N0 in the last sounding."""
@@ -105,10 +105,8 @@ class Terminal:
         )
         self._position += kept
         with np.errstate(all="ignore"):
-            self._samples = np.concatenate([self._samples[kept:], piece], dtype=np.complex64)
-        parts = self._samples[-len(piece) :].view(np.float32)
-        if not -_LOUDEST < parts.min() <= parts.max() < _LOUDEST:
-            parts[~(np.abs(parts) < _LOUDEST)] = 0
+            piece = piece.astype(np.complex64, copy=False)
+        self._samples = self._tones.appended(self._samples[kept:], piece)
 
     def _has(self, start: int, symbols: int) -> bool:
         end = start + symbols * self._waveform.symbol_samples - self._waveform.prefix
@@ -121,10 +119,13 @@ class Terminal:
 
     def _read_header(self, candidate: Candidate) -> None:
         count = self._waveform.opening_symbols
-        if header := self._opening.read(self._symbols(candidate.start, count, candidate.offset)):
-            self.frequency_offset = candidate.offset
-            start = candidate.start + count * self._waveform.symbol_samples
-            self._bursts.append(_Burst(header, start, candidate.offset, candidate.share))
+        samples = self._samples[candidate.start - self._position :]
+        for offset in self._offsets.likely(samples, candidate.offset, self.frequency_offset):
+            if header := self._opening.read(self._symbols(candidate.start, count, offset)):
+                self.frequency_offset = offset
+                start = candidate.start + count * self._waveform.symbol_samples
+                self._bursts.append(_Burst(header, start, offset, candidate.share))
+                return
 
     def _finish(self, burst: _Burst, heard: Heard) -> bool:
         """Go on with a burst as far as its samples have come. Returns whether it is done with."""
@@ -154,6 +155,7 @@ class Terminal:
             burst.is_placed = True
         if not self._has(burst.start, count):
             return False
+        self._numbers.hear_sounding(header.number)
         estimate = self._estimator.estimate(self._symbols(burst.start, count, burst.offset))
         # A sounding that is much noisier than its own preamble was cut off or run over.
         if estimate and 1 / (1 + 10 ** (-estimate.snr_db / 10)) > 0.75 * burst.share:
@@ -181,8 +183,9 @@ class Terminal:
             known = pilots(grid, user, header.order)
             equalised = Equalised(*tracker.equalise(received, training, known, header.tau))
             return code.decode(self._soft_bits(equalised, header, heard), user)
-        steady = tracker.steady(received, training, grid.training(user), pilots(grid, user, 4))
-        frame = LinearFrame(grid, steady, user, code)
+        known = pilots(grid, user, QPSK.order)
+        corrected, weights = tracker.correct_phases(received, training, grid.training(user), known)
+        frame = LinearFrame(grid, corrected, weights, user, code)
         return code.decode(self._soft_bits(frame.equalised, header, heard), user) or frame.retry()
 
     def _decode(self, received: ComplexArray, header: Frame, heard: Heard) -> None:
@@ -193,13 +196,8 @@ class Terminal:
         packet = self._packet(received, header, code, heard)
         if packet is None:
             self.lost_frames += 1
-            self._lost_since += 1
-            return
-        number, payload = packet
-        if self._expected is not None:
-            self.lost_frames += max(
-                0, (number - self._expected) % SEQUENCE_NUMBERS - self._lost_since
-            )
-        self._expected, self._lost_since = number + 1, 0
-        self.frames += 1
-        heard.payloads.append(payload)
+            self._numbers.failures += 1
+        elif (missing := self._numbers.missing_before(*packet)) is not None:
+            self.lost_frames += missing
+            self.frames += 1
+            heard.payloads.append(packet[1])

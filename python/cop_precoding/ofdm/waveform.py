@@ -31,16 +31,13 @@ class Sequence(IntEnum):
     PILOTS = 6
     DATA = 7
 
-    def seed(self, index: int = 0) -> int:
-        """Neighbouring seeds give related sequences, which a hash prevents."""
-        return zlib.crc32(bytes([self, index])) >> 1
-
 
 @dataclass(frozen=True)
 class Waveform:
     """OFDM with `subcarriers` neighbouring ones of `fft` in use, and `symbols` of data a frame.
 
-    The defaults are those of 5G NR at 30 kHz, which is 15.36 MS/s.
+    The defaults are those of 5G NR at 30 kHz, which is 15.36 MS/s. Give each access point within
+    earshot of another its own `network`: terminals and reports of one ignore the others.
     """
 
     antennas: int
@@ -48,6 +45,7 @@ class Waveform:
     subcarriers: int = 288
     prefix: int = 36
     symbols: int = 13
+    network: int = 0
 
     def __post_init__(self) -> None:
         def check(name: str, low: int, high: int, reason: str = "") -> None:
@@ -66,6 +64,7 @@ class Waveform:
         check("prefix", 1, self.fft // 2, ", so that a terminal can tell where its window lies")
         least = math.ceil(3 * MIN_PILOTS / self.subcarriers)
         check("symbols", least, 128, f", so that a frame has room for {MIN_PILOTS} pilots")
+        check("network", 0, 2**16 - 1)
 
     @property
     def symbol_samples(self) -> int:
@@ -124,18 +123,25 @@ class Grid:
         """(subcarriers, symbols): each place's index in the data followed by the pilots."""
 
         count = waveform.antennas
-        starts = gold(Sequence.COMBS.seed(), 16 * width).reshape(width, 16) @ (
+        starts = gold(self.seed(Sequence.COMBS), 16 * width).reshape(width, 16) @ (
             1 << np.arange(16)[::-1]
         )
         self.sounded_in: CountArray = (starts[:, None] + np.arange(count)) % count
         """(subcarriers, antennas): the symbol of a sounding in which the two meet."""
-        self.sounding = qpsk(Sequence.SOUNDING, 0, width * count).reshape(width, count)
+        self.sounding = qpsk(self.seed(Sequence.SOUNDING), width * count).reshape(width, count)
+
+    def seed(self, sequence: Sequence, index: int = 0) -> int:
+        """Neighbouring seeds give related sequences, which a hash prevents."""
+        network = self.waveform.network
+        return (
+            zlib.crc32(bytes([sequence, index]) + network.to_bytes(2, "big") * (network > 0)) >> 1
+        )
 
     def training(self, user: int) -> ComplexArray:
-        return qpsk(Sequence.TRAINING, user, self.waveform.subcarriers)
+        return qpsk(self.seed(Sequence.TRAINING, user), self.waveform.subcarriers)
 
     def pilot_labels(self, user: int, qam: Qam) -> LabelArray:
-        return gold_labels(Sequence.PILOTS.seed(user), len(self.pilots), qam.bits)
+        return gold_labels(self.seed(Sequence.PILOTS, user), len(self.pilots), qam.bits)
 
     def modulate(self, values: ComplexArray, out: ComplexArray) -> None:
         """Turn (symbols, subcarriers, antennas) into samples. Power 1 on each gives power 1."""
@@ -166,7 +172,7 @@ def pilots(grid: Grid, user: int, order: int) -> ComplexArray:
 
 
 @functools.lru_cache(maxsize=1024)
-def qpsk(sequence: Sequence, index: int, count: int) -> ComplexArray:
-    symbols = QPSK.map(gold_labels(sequence.seed(index), count, 2))
+def qpsk(seed: int, count: int) -> ComplexArray:
+    symbols = QPSK.map(gold_labels(seed, count, 2))
     symbols.flags.writeable = False
     return symbols
