@@ -84,12 +84,12 @@ def test_counts_depend_on_the_seed_alone_and_resume(tmp_path):
         cop.sweep(output=path, resume=True)
 
 
-def test_a_result_is_stored_as_format_2_and_plotted(tmp_path):
+def test_a_result_is_stored_as_format_3_and_plotted(tmp_path):
     result = cop.sweep(**SMALL, snr_db=[10, 30])
     for name in ("a.json", "a.csv", "a.mat"):
         result.save(tmp_path / name)
         assert cop.load_result(tmp_path / name) == result
-    assert json.loads((tmp_path / "a.json").read_text())["format"] == 2
+    assert json.loads((tmp_path / "a.json").read_text())["format"] == 3
     rates, throughputs = result.plot(tmp_path / "a.png").axes
     drawn = [list(line.get_ydata()) for line in throughputs.lines]
     rows = result.records()

@@ -3,6 +3,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 from .. import limits
 from ..ofdm import air
@@ -10,6 +11,8 @@ from ..ofdm.adaptation import checked_rate
 from ..ofdm.planner import ByOrder, Planner
 from ..ofdm.waveform import Waveform
 
+LINK_REVISION = 2
+"""Raise it in a release that changes what a seed gives, so that --resume never mixes the two."""
 LINKS = ("narrowband", "ofdm")
 CSI = ("sounded", "perfect")
 TARGET_FER = 0.1
@@ -40,6 +43,14 @@ class OfdmSettings:
     phase_noise: float = 0
     evm_db: float | None = None
     clip_db: float | None = None
+    revision: int = LINK_REVISION
+    """Of the link that measured the counts. It is the one field that no flag sets."""
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "OfdmSettings":
+        """Format 2 did not name its revision, which was the first."""
+        revision = limits.whole_number("revision", stored.get("revision", 1), 1, 10**6)
+        return cls(**stored | {"revision": revision})
 
     @property
     def is_adaptive(self) -> bool:

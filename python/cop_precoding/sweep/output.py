@@ -29,8 +29,14 @@ class Output:
         self._is_ours |= resume
 
     def check(self, settings: Settings) -> None:
-        """Refuse a sweep that cannot continue the file, or that would drop unfinished work."""
-        if self.resumed:
+        """Refuse a sweep that cannot continue the file, or that would drop unfinished work.
+
+        No flags continue another revision of the link, so that file only becomes a backup.
+        """
+        if self._held and (reason := resuming.other_revision(self._held.settings, settings)):
+            tell(f"note: {self._path} {reason}: measuring anew, and keeping it as a backup")
+            self.resumed, self._is_ours = None, False
+        elif self.resumed:
             if found := list(resuming.obstacles(self.resumed, settings)):
                 raise UsageError(f"cannot resume {self._path}: it was made with {'; '.join(found)}")
         elif self._held and self._held.unfinished and self._held.work:

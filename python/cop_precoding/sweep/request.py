@@ -27,6 +27,7 @@ from .snr import default_coded_snr, default_snr, parse_snr
 PathLike = str | os.PathLike[str]
 
 _FADING = tuple(field.name for field in dataclasses.fields(Fading))
+_OFDM = tuple(field.name for field in dataclasses.fields(OfdmSettings) if field.name != "revision")
 _READING = {
     "channel_var": "variable",
     "channel_axes": "axes",
@@ -162,7 +163,7 @@ def settings_for(request: Request) -> tuple[Settings, ChannelFile | WidebandFile
 
 
 def _ofdm_settings(request: Request) -> OfdmSettings | None:
-    given = request.given(*(field.name for field in dataclasses.fields(OfdmSettings)))
+    given = request.given(*_OFDM)
     if limits.one_of("link", request.link, LINKS) != "ofdm":
         refuse(sorted(given.keys() - _FADING), "only for --link ofdm")
         return None

@@ -22,6 +22,16 @@ def places(stored: Settings, wanted: Sequence[str]) -> list[int | None]:
     return found
 
 
+def other_revision(stored: Settings, wanted: Settings) -> str | None:
+    """Say so if the two are of the same link, in revisions whose counts must not be mixed."""
+    if stored.link != wanted.link or stored.revision == wanted.revision:
+        return None
+    return (
+        f"was measured with revision {stored.revision} of the {stored.link} link, and revision "
+        f"{wanted.revision} gives other counts for the same seed"
+    )
+
+
 def obstacles(stored: Result, wanted: Settings) -> Iterator[str]:
     """Why the stored counts are not a part of those that one run with `wanted` would give."""
     old = stored.settings

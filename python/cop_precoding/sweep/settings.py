@@ -50,6 +50,15 @@ class Settings:
         return self.max_channels if self.channels is None else self.channels
 
     @property
+    def link(self) -> str:
+        return "ofdm" if self.ofdm else "narrowband"
+
+    @property
+    def revision(self) -> int:
+        """Of the link. What a seed gives on the narrowband one has never changed."""
+        return self.ofdm.revision if self.ofdm else 1
+
+    @property
     def symbols_per_draw(self) -> int:
         return self.users * self.coherence
 
@@ -114,7 +123,7 @@ class Settings:
         }
         values["fading"] = Fading(**stored["fading"])
         if "ofdm" in stored:
-            values["ofdm"] = OfdmSettings(**stored["ofdm"])
+            values["ofdm"] = OfdmSettings.from_dict(stored["ofdm"])
         return cls(**values)
 
     def differences(self, other: "Settings", ignored: Collection[str] = ()) -> list[str]:
@@ -126,7 +135,7 @@ class Settings:
             fading = values.pop("fading")
             ofdm = values.pop("ofdm") or {}
             return {
-                "link": "ofdm" if ofdm else "narrowband",
+                "link": settings.link,
                 **values,
                 **fading,
                 **ofdm,

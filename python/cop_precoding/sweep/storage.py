@@ -20,7 +20,9 @@ from .results import Result
 from .settings import TARGET_SER, Settings
 from .statistics import Estimate, FramePoint, Point, snr_at
 
-FORMATS = NARROWBAND_FORMAT, OFDM_FORMAT = 1, 2
+NARROWBAND_FORMAT, OFDM_FORMAT = 1, 3
+FORMATS = (1, 2, 3)
+"""Format 2 is format 3 without the link's revision, and with the same SNRs for every precoder."""
 MAX_BYTES = 1 << 28
 
 
@@ -54,7 +56,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, csv.Error) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} is not a whole result of this app: {cause}") from None
-    raise ValueError(f"{path} has format {version!r}, and this version reads 1 and 2: upgrade")
+    raise ValueError(f"{path} has format {version!r}, and this version reads 1 to 3: upgrade")
 
 
 def _parsed(data: bytes) -> Any:

@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Results of an earlier revision of the OFDM link stay whole, and are never mixed with today's."""
+
+import json
+
+import pytest
+from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding.app import cli
+from gnuradio.cop_precoding.sweep.ofdm_settings import LINK_REVISION
+
+from app_runner import ROOT, curves
+
+DATA = ROOT / "tests/data"
+SAME = {"link": "ofdm", "users": 2, "snr_db": [20, 30], "channels": 4, "workers": 1}
+COUNTS = ("snr_db", "draws", "frames", "lost_frames", "lost_squared", "throughput_sum")
+
+
+def counts(rows):
+    return [[row[name] for name in COUNTS] for row in rows]
+
+
+@pytest.mark.parametrize(("old", "new"), [("json", "csv"), ("csv", "mat"), ("mat", "json")])
+def test_a_released_result_converts_whole_and_keeps_its_revision(tmp_path, capsys, old, new):
+    path = tmp_path / f"new.{new}"
+    assert cli.main(["--replot", str(DATA / f"format-2.{old}"), "--output", str(path)]) == 0
+    assert "revision 1" in capsys.readouterr().out
+    rows = cop.load_result(path).records()
+    stored = [point for curve in curves(DATA / "format-2.json") for point in curve["points"]]
+    assert counts(rows) == counts(stored)
+    assert json.loads(rows[0]["config"])["ofdm"]["revision"] == 1
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return cop.sweep(**SAME)
+
+
+@pytest.mark.parametrize(("resume", "finished"), [(True, True), (False, True), (False, False)])
+def test_a_released_result_becomes_a_backup_and_is_measured_anew(
+    tmp_path, capsys, fresh, resume, finished
+):
+    path, old = tmp_path / "a.json", (DATA / "format-2.json").read_text()
+    if not finished:
+        old = old.replace('"channels": 4', '"channels": 9').replace("true", "false")
+    path.write_text(old)
+    cop.sweep(**SAME, output=path, resume=resume)
+    said = capsys.readouterr().err
+    assert f"revision 1 of the ofdm link, and revision {LINK_REVISION} gives other counts" in said
+    assert "kept as a.json.~1~" in said
+    assert (tmp_path / "a.json.~1~").read_text() == old
+    assert cop.load_result(path) == fresh
+    assert json.loads(path.read_text())["config"]["ofdm"]["revision"] == LINK_REVISION
+
+
+def test_a_released_result_is_not_resumed_as_another_link(tmp_path):
+    (path := tmp_path / "a.json").write_text((DATA / "format-2.json").read_text())
+    with pytest.raises(ValueError, match="link ofdm, not narrowband"):
+        cop.sweep(output=path, resume=True)
