@@ -90,7 +90,7 @@ def test_json_csv_and_plots_hold_the_same_result(tmp_path):
 
     axes = plots.ser_figure([storage.load_result(first)]).axes[0]
     assert axes.get_yscale() == "log"
-    assert all((np.asarray(line.get_ydata()) > 0).all() for line in axes.lines)
+    assert not any((np.asarray(line.get_ydata()) <= 0).any() for line in axes.lines)
     assert {"AWGN", "zf", "no errors: upper bound"} <= {
         text.get_text() for text in axes.get_legend().texts
     }

@@ -55,6 +55,7 @@ def test_a_unit_frees_its_buffers_without_the_garbage_collector(caplog):
 def test_the_default_workers_fit_in_the_systems_shared_memory(tmp_path, monkeypatch):
     started = []
     monkeypatch.setattr(backends, "usable_cores", lambda: 64)
+    monkeypatch.setattr(backends, "fitting_workers", lambda wanted, _: wanted)
     monkeypatch.setattr(backends, "SEGMENT_LIMIT", tmp_path / "shmmni")
     monkeypatch.setattr(backends, "WorkerPool", lambda n: started.append(n) or WorkerPool(1))
     for limit in (1, 100, 4096):

@@ -14,7 +14,14 @@ from ..paper.definitions import EXPERIMENTS
 from ..precoders import REGISTRY
 from ..precoders.spec import option_names
 from ..sweep.errors import UsageError
-from ..sweep.ofdm_settings import CSI, DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, LINKS, OfdmSettings
+from ..sweep.ofdm_settings import (
+    CSI,
+    DEFAULT_DRAWS,
+    DEFAULT_MAX_DRAWS,
+    LINKS,
+    WATERFALL_DRAWS,
+    OfdmSettings,
+)
 from ..sweep.settings import Settings
 
 
@@ -77,7 +84,7 @@ def _link(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="DB",
-        help="Es/N0 values, or START:STEP:STOP with STOP included",
+        help="Es/N0 values, or START:STEP:STOP with STOP included (default: fitted to the link)",
     )
     add(
         "--coherence",
@@ -159,7 +166,10 @@ def _fading(parser: argparse.ArgumentParser) -> None:
 
 
 def _ofdm(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group(f"with --link ofdm (default --channels {DEFAULT_DRAWS})")
+    group = parser.add_argument_group(
+        f"with --link ofdm (default --channels {WATERFALL_DRAWS}, or {DEFAULT_DRAWS} with "
+        "--snr or --code-rate auto)"
+    )
 
     def add(flag: str, text: str, **options: Any) -> None:
         default = getattr(OfdmSettings, flag.replace("-", "_"))

@@ -69,16 +69,18 @@ def _experiment(flags: Flags) -> None:
     from ..paper.experiments import run_experiments
 
     name = flags.pop("experiment")
+    names = list(EXPERIMENTS) if name == "all" else [name]
+    sweeps = [settings for each in names for settings in EXPERIMENTS[each].sweeps.values()]
     folder = flags.pop("output_dir", Path("results"))
     options = _take(flags, "quick", "resume", "seed")
     with as_usage_error():
         limits.check_seed(options.get("seed", 0))
-        workers = choose_backend(flags.pop("workers", None), flags.pop("scheduler", None))
+        workers = choose_backend(flags.pop("workers", None), flags.pop("scheduler", None), sweeps)
     refuse(
         flags, "not with --experiment, which has the paper's settings and writes to --output-dir"
     )
     with workers as backend:
-        run_experiments(list(EXPERIMENTS) if name == "all" else [name], folder, backend, **options)
+        run_experiments(names, folder, backend, **options)
 
 
 def _install_grc(flags: Flags) -> None:

@@ -9,15 +9,19 @@ import numpy as np
 
 
 def to_matlab(document: dict[str, Any]) -> bytes:
-    """Each matrix has a row for each SNR and a column for each precoder, as semilogy() wants."""
+    """Each matrix has a row for each SNR and a column for each precoder, as semilogy() wants.
+
+    It holds NaN where an SNR is not one of the precoder's own.
+    """
     import scipy.io
 
-    curves = [curve["points"] for curve in document["curves"]]
+    curves = [{each["snr_db"]: each for each in curve["points"]} for curve in document["curves"]]
+    snrs_db = [db for db in document["config"]["snr_db"] if any(db in curve for curve in curves)]
     variables: dict[str, Any] = {
-        name: np.array([[point[name] for point in curve] for curve in curves], float).T
-        for name in curves[0][0]
+        name: np.array([[curve.get(db, {}).get(name) for curve in curves] for db in snrs_db], float)
+        for name in document["curves"][0]["points"][0]
     }
-    variables["snr_db"] = variables["snr_db"][:, :1]
+    variables["snr_db"] = np.array(snrs_db, float)[:, None]
     variables["precoders"] = np.array([document["config"]["precoders"]], object)
     variables["json"] = json.dumps(document, allow_nan=False)
     file = io.BytesIO()

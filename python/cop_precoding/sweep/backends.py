@@ -7,7 +7,7 @@ import importlib
 import logging
 import platform
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -16,8 +16,11 @@ from typing import NamedTuple
 import threadpoolctl
 
 from .. import __version__, limits
+from . import link_memory, ofdm_memory
 from .errors import BackendError, UsageError
+from .memory import Footprint, fitting_workers
 from .progress import tell
+from .settings import Settings
 from .unit import Unit, UnitOutcome
 from .workers import WorkerPool, usable_cores
 
@@ -50,19 +53,25 @@ def cpu_name() -> str:
 
 
 def choose_backend(
-    workers: int | None, scheduler: str | None, buffers: int = 1
+    workers: int | None, scheduler: str | None, sweeps: Iterable[Settings]
 ) -> AbstractContextManager[Backend]:
     """Check the choice now. Nothing starts before the context is entered.
 
-    `buffers` counts the streams of a worker's flowgraph, which may limit the default workers.
+    Local workers are limited to those whose memory, and by default whose streams, fit the system.
     """
     if scheduler is None:
-        fitting = max(1, _available_buffers() // buffers)
+        need = max(map(footprint, sweeps))
+        fitting = max(1, _available_buffers() // need.streams)
         count = min(usable_cores(), fitting, MAX_WORKERS) if workers is None else workers
-        return local_backend(limits.whole_number("workers", count, 1, MAX_WORKERS))
+        count = limits.whole_number("workers", count, 1, MAX_WORKERS)
+        return local_backend(fitting_workers(count, need))
     if workers is not None:
         raise UsageError("--workers: not with --scheduler, whose cluster has the workers")
     return dask_backend(scheduler)
+
+
+def footprint(settings: Settings) -> Footprint:
+    return ofdm_memory.footprint(settings) if settings.ofdm else link_memory.footprint(settings)
 
 
 def _available_buffers() -> int:
@@ -131,7 +140,11 @@ def _work(unit: Unit) -> UnitOutcome:
         from .ofdm_link import run_unit
     else:
         from .link import run_unit
-    return run_unit(unit)
+    try:
+        return run_unit(unit)
+    except MemoryError as error:
+        advice = f"give fewer --workers, or {footprint(unit.settings).advice}"
+        raise MemoryError(f"a worker ran out of memory: {advice} ({error})") from None
 
 
 @functools.cache

@@ -15,7 +15,7 @@ from ..channels.file import ChannelFile
 from ..channels.wideband import WidebandFile
 from .backends import Backend
 from .output import Output
-from .results import Result
+from .results import Key, Result
 from .unit import Unit, UnitOutcome, shares_inverses
 
 UNIT_SECONDS = 1.0
@@ -49,7 +49,10 @@ def run_sweep(
 
 
 class _Sweep:
-    """Passes once over the draws. A point joins at the first draw that it has not yet counted."""
+    """Passes over the draws. A point joins at the first draw that it has not yet counted.
+
+    One that falls due during a pass waits for the next.
+    """
 
     def __init__(
         self, result: Result, backend: Backend, file: ChannelFile | WidebandFile | None
@@ -59,15 +62,26 @@ class _Sweep:
         self._file = file
         self._precoders = result.settings.make_precoders()
         self._by_order = result.settings.precoders_by_order()
-        self._first_draws = {key: point.draws for key, point in result.points()}
+        self._first_draws: dict[Key, int] = {}
         self._next_draw = -1
         self._matrices: Iterator[ComplexArray] | None = None
         self._draws_per_unit = 1
 
     def steps(self) -> Iterator[Result]:
         """Yield the result whenever it grows, and once a second while it does not."""
-        running: deque[Future[UnitOutcome]] = deque()
         while self._result.unfinished:
+            self._first_draws = {key: point.draws for key, point in self._result.points()}
+            self._next_draw = -1
+            yield from self._one_pass()
+
+    def _pending(self) -> dict[Key, int]:
+        """The first draw of each point that this pass has yet to finish."""
+        firsts = self._first_draws
+        return {key: firsts[key] for key in self._result.unfinished if key in firsts}
+
+    def _one_pass(self) -> Iterator[Result]:
+        running: deque[Future[UnitOutcome]] = deque()
+        while self._pending():
             slots = self._backend.slots()
             while len(running) < 2 * slots and self._next_draw < self._result.settings.last_draw:
                 running.append(self._backend.submit(self._next_unit(slots)))
@@ -78,8 +92,7 @@ class _Sweep:
             yield self._result
 
     def _next_unit(self, slots: int) -> Unit:
-        settings = self._result.settings
-        firsts = {key: self._first_draws[key] for key in self._result.unfinished}
+        settings, firsts = self._result.settings, self._pending()
         start = max(self._next_draw, min(firsts.values()))
         if self._file and start != self._next_draw:
             self._matrices = self._file.matrices(start, repeat=True)

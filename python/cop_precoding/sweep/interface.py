@@ -6,12 +6,14 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+from ..channels.file import ChannelFile
 from ..channels.wideband import WidebandFile
 from .backends import choose_backend
 from .engine import run_sweep
 from .errors import UsageError, as_usage_error
 from .files import check_plot_path
 from .gains import calibrated
+from .ofdm_waterfalls import with_waterfalls
 from .output import Output
 from .progress import ipython_shell, progress, tell
 from .request import PathLike, Request, settings_for
@@ -60,8 +62,7 @@ class Job:
         with as_usage_error():
             self._output = Output(output, request.resume) if output else None
             self._settings, self.file = settings_for(request)
-            streams = self._settings.antennas + self._settings.users if self._settings.ofdm else 1
-            self._workers = choose_backend(request.workers, request.scheduler, streams)
+            self._workers = choose_backend(request.workers, request.scheduler, [self._settings])
         if self._output:
             self._output.check(self._settings)
 
@@ -69,8 +70,11 @@ class Job:
         settings, output = self._settings, self._output
         accounting = output.accounting_for_interruptions() if output else contextlib.nullcontext()
         with accounting, self._workers as backend:
+            stored = output.resumed.settings if output and output.resumed else None
+            if not settings.snr_db:
+                assert not isinstance(self.file, ChannelFile)
+                settings = with_waterfalls(settings, backend, self.file, stored)
             if settings.lacks_gains:
-                stored = output.resumed.settings if output and output.resumed else None
                 assert not isinstance(self.file, WidebandFile)
                 settings = calibrated(settings, backend, self.file, stored)
             self.latest = output.starting_point(settings) if output else Result.empty(settings)

@@ -23,26 +23,21 @@ from ..blocks.mimo_channel import NoisyCopies
 from ..blocks.modulo_demodulator import modulo_demodulator
 from ..blocks.qam_mapper import qam_mapper
 from ..channels.fading import Pair
+from .link_memory import branches_at_once
 from .one_run import run_once
 from .probes import DrawSink, LabelSource, RecordingTransmitter, SharedInverses
 from .results import Key
 from .statistics import DrawCounts
 from .unit import Unit, UnitOutcome, shares_inverses
 
-BRANCH_BYTES = 200 << 20
-"""The memory that the branches of one flowgraph may take. Further ones run in the next."""
-
 
 def run_unit(unit: Unit) -> UnitOutcome:
     started = time.perf_counter()
     settings = unit.settings
-    branch_bytes = (40 << 20) + 160 * settings.users * settings.antennas
-    if settings.scaling == "block":  # The samples of a block wait, and so do its labels.
-        branch_bytes += 12 * settings.coherence * settings.antennas
     branches = _branches(unit)
     shared = SharedInverses() if shares_inverses(settings, unit.precoders, unit.points) else None
     counts: dict[Key, DrawCounts] = {}
-    while some := list(itertools.islice(branches, max(1, BRANCH_BYTES // branch_bytes))):
+    while some := list(itertools.islice(branches, branches_at_once(settings))):
         counts |= Link(unit, some, shared).measure()
     return UnitOutcome(counts, (time.perf_counter() - started) / len(unit.draws))
 

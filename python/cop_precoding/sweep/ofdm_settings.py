@@ -17,6 +17,9 @@ LINKS = ("narrowband", "ofdm")
 CSI = ("sounded", "perfect")
 TARGET_FER = 0.1
 DEFAULT_DRAWS, DEFAULT_MAX_DRAWS = 24, 500
+WATERFALL_DRAWS = 40
+"""A point with no errors is only known to be under 3.7 / draws, which must be under TARGET_FER."""
+ADAPTIVE_SNR_DB = tuple(map(float, range(5, 41, 5)))
 DEFAULT_PRECODERS = ("rzf", "cop:reg=wiener")
 
 
@@ -50,7 +53,7 @@ class OfdmSettings:
     def from_dict(cls, stored: dict[str, Any]) -> "OfdmSettings":
         """Format 2 did not name its revision, which was the first."""
         revision = limits.whole_number("revision", stored.get("revision", 1), 1, 10**6)
-        return cls(**stored | {"revision": revision})
+        return dataclasses.replace(cls(**stored), revision=revision)
 
     @property
     def is_adaptive(self) -> bool:

@@ -17,14 +17,17 @@ from matplotlib.lines import Line2D
 from ..qam import Qam, awgn_ser, awgn_snr_db
 from .errors import UsageError
 from .files import check_plot_path, write_atomically
+from .ofdm_settings import TARGET_FER
 from .report import conditions
 from .results import Result
-from .statistics import Point
+from .statistics import Point, snr_at
 
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#aa4499", "#997700", "#666666")
 _MARKERS = ("o", "s", "^", "D", "P", "X", "*", "<", ">", "h", "p")
 _DASHES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)), (0, (7, 2)))
-_BOUND = {"marker": r"$\downarrow$", "markersize": 8}
+_ARROW = [(-1, 0), (1, 0), (0, 0), (0, -3), (-1, -2), (0, -3), (1, -2)]
+"""It hangs from a bar at the bound."""
+_BOUND: dict[str, Any] = {"marker": _ARROW, "markersize": 15, "markerfacecolor": "none"}
 BOUND_ENTRY = Line2D([], [], color="0.3", linestyle="none", **_BOUND), "no errors: upper bound"
 SER_LABEL = "Symbol error rate, with 95% interval"
 
@@ -86,15 +89,15 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def draw_points(axes: Any, x: Sequence[float], points: Sequence[Point], index: int) -> Any:
-    """Draw SERs with their intervals, and an arrow under the bound where there were no errors."""
+    """Draw SERs with their intervals. A point with no errors gets an arrow, and breaks the line."""
     look = style(index)
-    order = np.argsort(x)
-    at, (ser, low, high) = np.array(x)[order], np.array([point.ser for point in points])[order].T
-    seen, bounded = ser > 0, (ser == 0) & (np.array([point.draws for point in points])[order] > 0)
+    rows = sorted((at, *point.ser) for at, point in zip(x, points, strict=True) if point.symbols)
+    at, ser, low, high = np.reshape(rows, (-1, 4)).T
+    seen = ser > 0
     axes.set_yscale("log")
     axes.vlines(at[seen], low[seen], high[seen], color=look["color"], linewidth=0.7)
-    axes.plot(at[bounded], high[bounded], color=look["color"], linestyle="none", **_BOUND)
-    return axes.plot(at[seen], ser[seen], **look)[0]
+    axes.plot(at[~seen], high[~seen], color=look["color"], linestyle="none", **_BOUND)
+    return axes.plot(at, np.where(seen, ser, np.nan), **look)[0]
 
 
 def ser_figure(
@@ -111,7 +114,7 @@ def ser_figure(
     curves = [
         (", ".join([precoder, *(each for each in own if each not in shared)]), curve, number)
         for number, (result, own) in enumerate(zip(results, phrases, strict=True))
-        for precoder, curve in zip(result.settings.precoders, result.curves, strict=True)
+        for precoder, curve in zip(result.settings.precoders, result.measured_curves(), strict=True)
     ]
     labels = [label for label, _, _ in curves]
     legend = [
@@ -125,10 +128,11 @@ def ser_figure(
     points = [point for _, curve, _ in curves for point in curve]
     orders = sorted({result.settings.qam for result in results})
     if is_coded:
-        legend += _draw_throughputs(others[0], [(curve, number) for _, curve, number in curves])
+        legend += _draw_throughputs(others[0], results)
+        legend += _draw_thresholds(axes, results)
     else:
         legend += _draw_awgn(axes, orders, [point.snr_db for point in points])
-    if any(point.draws and not point.errors for point in points):
+    if any(point.symbols and not point.errors for point in points):
         legend.append(BOUND_ENTRY)
     lowest = min(point.ser.value or point.ser.high for point in points)
     axes.set_ylim(10 ** math.floor(math.log10(min(lowest, 0.05))), 1)
@@ -149,7 +153,9 @@ def draw_throughput(axes: Any, curve: Sequence[Any], index: int) -> Any:
 
 
 def draw_capacity(axes: Any, curve: Sequence[Any]) -> tuple[Any, str]:
-    pairs = np.array(sorted((point.snr_db, point.capacity) for point in curve if point.draws))
+    """At each SNR, that of the point with the most draws."""
+    points = sorted((point for point in curve if point.draws), key=lambda point: point.draws)
+    pairs = np.array(sorted({point.snr_db: point.capacity for point in points}.items()))
     (line,) = axes.plot(*pairs.reshape(-1, 2).T, color="0.4", linestyle=":", marker=".")
     axes.set_ylim(bottom=0, auto=None)
     axes.set_xlabel("$E_s/N_0$ (dB)")
@@ -157,12 +163,24 @@ def draw_capacity(axes: Any, curve: Sequence[Any]) -> tuple[Any, str]:
     return line, "sum capacity"
 
 
-def _draw_throughputs(axes: Any, curves: list[tuple[Any, int]]) -> list[tuple[Any, str]]:
-    """Each curve comes with the number of its result, which has one capacity."""
-    for index, (curve, _) in enumerate(curves):
+def _draw_throughputs(axes: Any, results: Sequence[Result]) -> list[tuple[Any, str]]:
+    for index, curve in enumerate(curve for result in results for curve in result.curves):
         draw_throughput(axes, curve, index)
-    entries = [draw_capacity(axes, curve) for curve in {n: each for each, n in curves}.values()]
+    entries = [draw_capacity(axes, [point for _, point in each.points()]) for each in results]
     return entries[:1]
+
+
+def _draw_thresholds(axes: Any, results: Sequence[Result]) -> list[tuple[Any, str]]:
+    """The target FER, with the interval of each curve's crossing as a bar on it."""
+    links = (result.settings.ofdm for result in results)
+    if all(link and link.is_adaptive for link in links):
+        return []
+    line = axes.axhline(TARGET_FER, color="0.4", linewidth=0.8)
+    for index, curve in enumerate(curve for result in results for curve in result.curves):
+        _, low, high = snr_at(curve, TARGET_FER)
+        if low < high:
+            axes.hlines(TARGET_FER, low, high, color=style(index)["color"], linewidth=4, alpha=0.5)
+    return [(line, "10%, with thresholds' intervals")]
 
 
 def add_legend(axes: Any, entries: Sequence[tuple[Any, str]], **placement: Any) -> None:

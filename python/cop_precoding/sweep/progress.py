@@ -84,6 +84,8 @@ class _Status:
 
     def note(self, result: Result) -> None:
         marks, now = self._marks, time.monotonic()
+        if marks and result.draws < marks[-1][1]:  # A waterfall has gone on to its next point.
+            marks.clear()
         if not marks or marks[-1][1] != result.draws:
             marks.append((now, result.draws))
         while len(marks) > 8 and marks[1][0] < now - PACE_SECONDS:
@@ -93,10 +95,9 @@ class _Status:
         settings = result.settings
         text = f"{result.draws} of {settings.channels} channels"
         if settings.channels is None:
-            text = (
-                f"{result.draws} of at most {settings.max_channels} channels, "
-                f"{len(result.unfinished)} points to go"
-            )
+            text = f"{result.draws} of at most {settings.max_channels} channels"
+        if settings.channels is None or settings.waterfalls:
+            text += f", {len(result.unfinished)} points to go"
         (began, first), (ended, last) = self._marks[0], self._marks[-1]
         if result.unfinished and last > first:
             left = (_likely_end(result) - last) * (ended - began) / (last - first)

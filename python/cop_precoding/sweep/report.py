@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from ..channels.fading import Fading
 from ..qam import Qam, awgn_ser, awgn_snr_db
-from .ofdm_settings import TARGET_FER, OfdmSettings
+from .ofdm_settings import TARGET_FER, WATERFALL_DRAWS, OfdmSettings
 from .results import Result
 from .settings import TARGET_SER, Settings
 from .statistics import Estimate, FramePoint, Point, snr_at
@@ -80,6 +80,8 @@ def _coded_tables(result: Result, link: OfdmSettings) -> list[tuple[str, list[li
     heading = ["Es/N0 dB", *settings.precoders]
     rates, throughputs = [heading], [[heading[0], "capacity", *heading[1:]]]
     for snr_db, *points in zip(settings.snr_db, *result.curves, strict=True):
+        if settings.waterfalls and not any(point.draws for point in points):
+            continue
         rates.append([f"{snr_db:g}", *map(_rate, points)])
         capacity = max(points, key=lambda point: point.draws).capacity
         cells = (_throughput(point, link) for point in points)
@@ -104,8 +106,8 @@ def _coded_tables(result: Result, link: OfdmSettings) -> list[tuple[str, list[li
 def _throughput(point: FramePoint, link: OfdmSettings) -> str:
     if not point.draws:
         return "-"
-    value, _, high = point.throughput
-    spread = f" +-{high - value:.1f}" if point.draws > 1 else ""
+    value, low, high = point.throughput
+    spread = f" +-{max(high - value, value - low, 0.1):.1f}" if point.draws > 1 else ""
     served = f", {point.symbols / point.draws / link.frames:.1f}" if link.is_adaptive else ""
     return f"{value:.1f}{spread} ({point.bicm_rate:.1f}{served})"
 
@@ -160,10 +162,13 @@ def _crossing(curve: Sequence[Point], target: float, awgn_db: float) -> list[str
 def _rate(point: Point) -> str:
     if not point.symbols:
         return "-"
+    value, _, high = point.ser
+    bound = f"< {high:.1e}" if round(high, 2) < 1 else None
     if not point.errors:
-        return f"< {point.ser.high:.1e}"
-    spread = f"+-{point.precision:.0%}" if point.precision < 1 else f"(< {point.ser.high:.1e})"
-    return f"{point.ser.value:.2e} {spread}"
+        return bound or "no errors (too few draws)"
+    if point.precision < 1:
+        return f"{value:.2e} +-{max(point.precision, 0.01):.0%}"
+    return f"{value:.2e} ({bound or 'too few draws'})"
 
 
 def _small(ser: float) -> str:
@@ -185,6 +190,18 @@ def _missed(curve: Sequence[Point], target: float) -> str:
     return f"above {max(above):g}" if above else "-"
 
 
+def _threshold_notes(result: Result) -> Iterator[str]:
+    clear = (point for _, point in result.points() if point.draws and not point.errors)
+    is_open = any(math.isnan(snr_at(curve, TARGET_FER).high) for curve in result.curves)
+    if is_open and any(point.ser.high > TARGET_FER for point in clear):
+        yield (
+            f"{result.draws} channels are too few to show that under 10% of frames are lost: give "
+            f"--channels {WATERFALL_DRAWS}"
+        )
+    if is_open and not result.settings.waterfalls:
+        yield "without --snr, the sweep finds each precoder's threshold and spends its draws there"
+
+
 def _notes(result: Result) -> Iterator[str]:
     settings = result.settings
     if empty := sum(not point.draws for _, point in result.points()):
@@ -199,6 +216,8 @@ def _notes(result: Result) -> Iterator[str]:
                 f"--precision {settings.precision:g}. If the result is in a file, run again with "
                 f"its --output, --resume and --max-channels {4 * settings.max_channels} to go on"
             )
+    if settings.ofdm and not settings.ofdm.is_adaptive and not result.unfinished:
+        yield from _threshold_notes(result)
     for index, (precoder, curve) in enumerate(zip(settings.precoders, result.curves, strict=True)):
         if outages := max(point.outages for point in curve):
             yield f"{precoder}: {outages} singular channels were outages, and count as errors"

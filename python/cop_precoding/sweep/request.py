@@ -19,10 +19,18 @@ from ..precoders import load_plugin
 from ..precoders.plugin import UserPerturbation
 from ..qam import Qam
 from .errors import refuse
-from .ofdm_settings import DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, DEFAULT_PRECODERS, LINKS, OfdmSettings
+from .ofdm_settings import (
+    ADAPTIVE_SNR_DB,
+    DEFAULT_DRAWS,
+    DEFAULT_MAX_DRAWS,
+    DEFAULT_PRECODERS,
+    LINKS,
+    WATERFALL_DRAWS,
+    OfdmSettings,
+)
 from .progress import tell
 from .settings import MAX_DRAWS, Settings
-from .snr import default_coded_snr, default_snr, parse_snr
+from .snr import default_snr, parse_snr
 
 PathLike = str | os.PathLike[str]
 
@@ -99,7 +107,7 @@ class Request:
 
 
 def settings_for(request: Request) -> tuple[Settings, ChannelFile | WidebandFile | None]:
-    """Fixed scaling without a gain gives settings whose gains are still to be calibrated."""
+    """What may be left to measure: the gains of fixed scaling, or the SNRs of a fixed MCS."""
     stopping = request.given("precision", "max_channels")
     if request.channels is not None:
         refuse(stopping, "not with --channels, which fixes the number of draws")
@@ -108,6 +116,8 @@ def settings_for(request: Request) -> tuple[Settings, ChannelFile | WidebandFile
     snr_db = parse_snr([str(each) for each in _listed(request.snr_db)])
     if request.snr_db is not None and not snr_db:
         raise ValueError("snr_db is empty: give some values, or leave it out")
+    if ofdm and ofdm.is_adaptive:
+        snr_db = snr_db or ADAPTIVE_SNR_DB
     fading = Fading() if ofdm else Fading(**request.given(*_FADING))
     if fading.doppler is not None and not fading.csi_delay:
         tell("note: with fresh CSI, --doppler does not change the error rate: see --csi-delay")
@@ -133,16 +143,14 @@ def settings_for(request: Request) -> tuple[Settings, ChannelFile | WidebandFile
         users = size.get("users", 8)
         users, antennas = limits.check_size(users, size.get("antennas", users))
         if ofdm and not stopping:
-            values.setdefault("channels", DEFAULT_DRAWS)
+            values.setdefault("channels", DEFAULT_DRAWS if snr_db else WATERFALL_DRAWS)
         elif ofdm:
             values.setdefault("max_channels", DEFAULT_MAX_DRAWS)
 
     specs = request.precoders
     if specs is None:
         specs = DEFAULT_PRECODERS if ofdm else ("zf", "cop")
-    if ofdm:
-        snr_db = snr_db or default_coded_snr(qam, users, antennas, ofdm.code_rate)
-    elif not isinstance(file, WidebandFile):
+    if not ofdm and not isinstance(file, WidebandFile):
         snr_db = snr_db or default_snr(qam, users, antennas, fading, file)
 
     settings = Settings(

@@ -14,6 +14,10 @@ from .statistics import Counts, FramePoint, Point
 
 CHECK_EVERY = 100
 """A point's precision is judged at multiples of this many draws, however the work is divided."""
+FIRST_POINTS = 4
+"""So many points of a waterfall run together. They should pass its threshold."""
+LAST_ERRORS = 0.25
+"""In draws' worth: with no more errors than this, the upper limit is below that of none at all."""
 
 Key = tuple[int, int]
 """The index of a precoder and of an SNR."""
@@ -64,9 +68,31 @@ class Result:
         return cls(settings, (curve,) * len(settings.precoders))
 
     def points(self) -> Iterator[tuple[Key, Point]]:
+        """Those that the sweep measures. The others in `curves` stay empty.
+
+        A waterfall goes on, point by point, until one has next to no errors. More draws never take
+        an error away, so an extended sweep keeps all its points, and has those of a fresh one.
+        """
+        settings = self.settings
         for precoder, curve in enumerate(self.curves):
-            for snr, point in enumerate(curve):
-                yield (precoder, snr), point
+            if not settings.waterfalls:
+                yield from (((precoder, snr), point) for snr, point in enumerate(curve))
+                continue
+            goes_on = True
+            for number, snr_db in enumerate(settings.waterfalls[settings.precoders[precoder]]):
+                point = curve[snr := settings.snr_db.index(snr_db)]
+                is_due = number < FIRST_POINTS or goes_on or point.draws > 0
+                if is_due:
+                    yield (precoder, snr), point
+                is_last = point.errors * point.draws <= LAST_ERRORS * point.symbols
+                goes_on = is_due and point.finished and not is_last
+
+    def measured_curves(self) -> list[list[Point]]:
+        """The same points, for each precoder."""
+        curves: list[list[Point]] = [[] for _ in self.curves]
+        for (precoder, _), point in self.points():
+            curves[precoder].append(point)
+        return curves
 
     @property
     def unfinished(self) -> list[Key]:

@@ -8,7 +8,10 @@ from ..precoders.spec import parse_spec
 from .results import CHECK_EVERY, Result
 from .settings import Settings
 
-_EXTENSIBLE = ("precoders", "plugins", "gains", "snr_db", "channels", "precision", "max_channels")
+_EXTENSIBLE = (
+    *("precoders", "plugins", "gains", "snr_db", "waterfalls"),
+    *("channels", "precision", "max_channels"),
+)
 
 
 def places(stored: Settings, wanted: Sequence[str]) -> list[int | None]:
@@ -42,8 +45,12 @@ def obstacles(stored: Result, wanted: Settings) -> Iterator[str]:
     found = places(old, wanted.precoders)
     if dropped := [spec for place, spec in enumerate(old.precoders) if place not in found]:
         yield f"the precoders {' '.join(dropped)} as well"
-    if unused := [f"{snr_db:g}" for snr_db in old.snr_db if snr_db not in wanted.snr_db]:
-        yield f"the SNRs {' '.join(unused)} as well"
+    snrs_db = dict.fromkeys(point.snr_db for _, point in stored.points())
+    unused = " ".join(f"{snr_db:g}" for snr_db in snrs_db if snr_db not in wanted.snr_db)
+    if unused and wanted.snr_db:
+        yield f"the SNRs {unused} as well"
+    elif unused and not old.waterfalls:
+        yield f"--snr {unused}"
     for place, gain in zip(found, wanted.gains or (), strict=False):
         if place is not None and old.gains and old.gains[place] != gain:
             yield f"the gain {old.gains[place]} for {old.precoders[place]}, not {gain}"

@@ -44,6 +44,8 @@ class Settings:
     """The digest of each of the user's own precoders."""
     ofdm: OfdmSettings | None = None
     """None for the narrowband link."""
+    waterfalls: dict[str, list[float]] | None = None
+    """Each precoder's own rising SNRs, in place of all of `snr_db`: see Result.points()."""
 
     @property
     def last_draw(self) -> int:
@@ -65,6 +67,11 @@ class Settings:
     @property
     def lacks_gains(self) -> bool:
         return self.scaling == "fixed" and self.gains is None
+
+    def on_waterfalls(self, waterfalls: dict[str, list[float]]) -> "Settings":
+        own = {spec: waterfalls[spec] for spec in self.precoders}
+        snr_db = tuple(sorted({each for snrs_db in own.values() for each in snrs_db}))
+        return dataclasses.replace(self, snr_db=snr_db, waterfalls=own)
 
     def make_precoders(self) -> list[Precoder]:
         """Where the order is chosen frame by frame, at the first that suits each."""
@@ -111,7 +118,7 @@ class Settings:
     def as_dict(self) -> dict[str, Any]:
         """Settings that the first format did not have are left out while they are unused."""
         values = dataclasses.asdict(self)
-        for name in ("plugins", "ofdm"):
+        for name in ("plugins", "ofdm", "waterfalls"):
             if values[name] is None:
                 del values[name]
         return values

@@ -69,17 +69,6 @@ def default_snr(
     )
 
 
-def default_coded_snr(
-    qam: Qam, users: int, antennas: int, code_rate: float | str
-) -> tuple[float, ...]:
-    """From about where capacity allows the rate, to where linear precoding has it too."""
-    if not isinstance(code_rate, int | float) or not 0 < code_rate < 1:
-        return tuple(map(float, range(5, 41, 5)))
-    awgn_db = 10 * math.log10(2 ** (qam.bits * code_rate) - 1)
-    start = 2 * math.floor((awgn_db + 10 * math.log10(users / antennas) + 5 * users / antennas) / 2)
-    return tuple(map(float, range(start, start + 17, 2)))
-
-
 def _decibels(text: str, word: str) -> Decimal:
     try:
         value = Decimal(text)

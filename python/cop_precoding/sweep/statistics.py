@@ -12,6 +12,9 @@ from scipy.special import gammaincinv, stdtrit
 
 from .._arrays import CountArray, RealArray
 
+MAX_STEP_DB = 4.0
+"""The widest step over which a crossing is estimated from a point with no errors."""
+
 
 class DrawCounts(NamedTuple):
     """What one precoder did at one SNR: each array has an entry for each channel draw."""
@@ -165,17 +168,27 @@ class FramePoint(Point):
     def ser(self) -> Estimate:
         """Whole draws are often lost, so the lower limit allows for unseen good ones."""
         value, low, high = super().ser
-        return Estimate(value, min(low, value * 0.025 ** (1 / (self.draws or 1))), high)
+        return Estimate(value, min(low, value * (1 - self._unseen)), high)
+
+    @property
+    def _unseen(self) -> float:
+        """The largest share that a kind of draw may have, if none of it has come up."""
+        return float(1 - 0.025 ** (1 / (self.draws or 1)))
 
     @property
     def throughput(self) -> Estimate:
-        """With Student's interval over the draws. From one draw, it reaches from 0 to capacity."""
+        """With Student's interval over the draws. From one draw, it reaches from 0 to capacity.
+
+        Draws that are all alike do not make it exact: unseen ones may deliver nothing, or all.
+        """
         count, mean = self.draws, self.throughput_sum / (self.draws or 1)
         if count < 2:
             return Estimate(mean, 0.0, max(mean, self.capacity))
         variance = max(self.throughput_squared - count * mean**2, 0) / (count - 1)
         half = float(stdtrit(count - 1, 0.975)) * math.sqrt(variance / count)
-        return Estimate(mean, max(mean - half, 0.0), mean + half)
+        most = mean * self.symbols / (self.symbols - self.errors) if mean else self.capacity
+        below, above = (max(half, self._unseen * room) for room in (mean, most - mean))
+        return Estimate(mean, max(mean - below, 0.0), mean + above)
 
     @property
     def bicm_rate(self) -> float:
@@ -189,12 +202,29 @@ class FramePoint(Point):
 def snr_at(points: Sequence[Point], target: float) -> Estimate:
     """The Es/N0 at which the SER, and each end of its interval, first falls to `target`.
 
-    The ends follow the shape of the SER's own curve, so that they stay on their sides of it.
+    Where the points with errors end too soon, the next one closes the interval, if its upper limit
+    is under the target. For the value itself, that point counts as half an error.
     """
+    ordered = sorted((point for point in points if point.symbols), key=lambda point: point.snr_db)
+    measured = [point for point in ordered if point.errors]
+    value, low, high = found = _interpolated(measured, target)
+    beyond = [point for point in ordered if measured and point.snr_db > measured[-1].snr_db]
+    if not beyond or beyond[0].ser.high > target:
+        return found
+    last, clear = measured[-1], beyond[0]
+    step = clear.snr_db - last.snr_db
+    if math.isnan(value) and last.ser.value >= target and step <= MAX_STEP_DB:
+        fall = math.log(2 * clear.symbols * last.ser.value)
+        value = last.snr_db + step * math.log(last.ser.value / target) / fall
+        low = last.snr_db if last.ser.low > target else low
+    return Estimate(value, low, clear.snr_db if math.isnan(high) and value < clear.snr_db else high)
+
+
+def _interpolated(measured: Sequence[Point], target: float) -> Estimate:
+    """The ends follow the shape of the SER's own curve, so that they stay on their sides of it."""
     from scipy.interpolate import PchipInterpolator
     from scipy.optimize import brentq
 
-    measured = sorted((point for point in points if point.errors), key=lambda point: point.snr_db)
     if len(measured) < 2:
         return Estimate(math.nan, math.nan, math.nan)
     snrs = np.array([point.snr_db for point in measured])

@@ -83,7 +83,7 @@ def _document(result: Result) -> dict[str, Any]:
                 },
                 "points": [_entry(point, bits) | point.as_stored() for point in curve],
             }
-            for precoder, curve in zip(settings.precoders, result.curves, strict=True)
+            for precoder, curve in zip(settings.precoders, result.measured_curves(), strict=True)
         ],
     }
 
@@ -124,6 +124,13 @@ def _result(document: dict[str, Any]) -> Result:
     curves = tuple(
         tuple(_point(kind, entry) for entry in curve["points"]) for curve in document["curves"]
     )
+    if settings.waterfalls:  # A file leaves out the points that were not due.
+        own = [list(map(float, settings.waterfalls[spec])) for spec in settings.precoders]
+        held = [{point.snr_db: point for point in curve if point.draws} for curve in curves]
+        if not all(snrs and each.keys() <= set(snrs) for each, snrs in zip(held, own, strict=True)):
+            raise ValueError("its points do not match its waterfalls")
+        settings = settings.on_waterfalls(dict(zip(settings.precoders, own, strict=True)))
+        curves = tuple(tuple(each.get(db, kind(db)) for db in settings.snr_db) for each in held)
     snrs = [tuple(point.snr_db for point in curve) for curve in curves]
     if not (snrs and snrs[0]) or snrs != [settings.snr_db] * len(settings.precoders):
         raise ValueError("its points do not match its settings")

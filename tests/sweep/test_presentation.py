@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Tables and plots claim no more than the counts show, on either link."""
+
+import re
+
+import numpy as np
+import pytest
+from gnuradio.cop_precoding.sweep import plots
+from gnuradio.cop_precoding.sweep.ofdm_settings import OfdmSettings
+from gnuradio.cop_precoding.sweep.results import Result
+from gnuradio.cop_precoding.sweep.settings import Settings
+from gnuradio.cop_precoding.sweep.statistics import DrawCounts, FrameCounts, FramePoint
+
+LINKS = pytest.mark.parametrize("ofdm", [None, OfdmSettings()], ids=["narrowband", "ofdm"])
+
+
+def frames(lost):
+    ones = np.ones_like(lost)
+    return FrameCounts(lost, 16 * ones, 1 - lost / 16, 1.0 * ones, 2.0 * ones)
+
+
+def result_of(ofdm, errors, draws):
+    """Each draw has these errors among 16, at 1 dB steps."""
+    snrs_db = tuple(map(float, range(len(errors))))
+    settings = Settings(8, 8, 4, ("zf",), snrs_db, draws, coherence=2, ofdm=ofdm)
+    columns = [np.full(draws, count) for count in errors]
+    counts = (frames(c) if ofdm else DrawCounts(c, c, *[0 * c] * 4) for c in columns)
+    return Result.empty(settings).plus({(0, snr): each for snr, each in enumerate(counts)})
+
+
+@LINKS
+@pytest.mark.parametrize("draws", [1, 3, 24, 100_000])
+def test_a_table_has_no_empty_bound_and_no_interval_of_zero_width(ofdm, draws):
+    assert not re.findall(r"< 1\.0e\+00|\+-0\.0|\+-0%", repr(result_of(ofdm, [16, 6, 0], draws)))
+
+
+@LINKS
+def test_a_line_breaks_at_a_point_with_no_errors(ofdm):
+    axes = plots.ser_figure([result_of(ofdm, [8, 4, 0, 1], 50)]).axes[0]
+    arrows, line = axes.lines[:2]
+    assert list(arrows.get_xdata()) == [2]
+    np.testing.assert_equal(line.get_ydata(), [1 / 2, 1 / 4, np.nan, 1 / 16])
+
+
+@pytest.mark.parametrize("fer", [0.02, 0.5, 0.98])
+def test_the_interval_of_a_throughput_covers_it_though_all_draws_are_often_alike(rng, fer):
+    points = (FramePoint(0).plus(frames(16 * (rng.random(24) < fer)), 0) for _ in range(400))
+    assert np.mean([p.throughput.low <= 1 - fer <= p.throughput.high for p in points]) >= 0.93
+
+
+def test_a_threshold_needs_enough_draws_and_says_so():
+    assert "--channels 40" in repr(result_of(OfdmSettings(), [16, 6, 0], 24))
+    assert re.search(
+        r"zf +1\.\d\d +1\.00 to 2\.00", repr(result_of(OfdmSettings(), [16, 6, 0], 40))
+    )
