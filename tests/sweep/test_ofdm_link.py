@@ -144,12 +144,26 @@ def test_the_transmitters_evm_counts_as_noise():
         ({"clip_db": 15}, {"clip_db": 0}),
         ({"doppler": 5}, {"doppler": 5, "report_age": 0.05}),
         ({"phase_noise": 0.01}, {"phase_noise": 0.5}),
+        ({"impulse_db": 30}, {"impulse_db": 10, "impulse_samples": 200, "impulse_rate": 3e4}),
     ],
 )
 def test_an_impairment_loses_frames_only_when_it_is_large(mild, harsh):
     settings = SMALL | {"precoders": "thp", "snr_db": 45, "qam": 256, "code_rate": 0.75}
     assert records(settings | mild)[0]["fer"] == 0
     assert records(settings | harsh)[0]["fer"] > 0.7
+
+
+def test_a_cheap_radios_faults_together_lower_the_rate_and_lose_no_frame():
+    faults = {"dc_offset_db": 10, "carrier_db": 0, "carrier_frequency": 9.4, "impulse_db": 30}
+    settings = SMALL | {"precoders": "thp:reg=wiener", "snr_db": 30}
+    (clean,), (faulty,) = records(settings), records(settings | faults, frequency_offset=12.5)
+    assert faulty["fer"] == 0 and faulty["bicm_rate"] < clean["bicm_rate"] - 0.01
+
+
+def test_auto_sends_next_to_nothing_in_vain_on_a_channel_that_changes_wholly():
+    settings = {"link": "ofdm", "users": 4, "snr_db": 30, "channels": 4, "workers": 1}
+    for point in records(settings, code_rate="auto", doppler=60):
+        assert point["lost_frames"] <= 0.1 * point["frames"]
 
 
 @pytest.mark.parametrize("snr_db", [-10, 5, 25])
@@ -255,6 +269,8 @@ def test_a_files_subcarriers_are_its_frequency_axis(rng, tmp_path, capsys):
         ({"code_rate": "best"}, "or auto"),
         ({"delay_spread": 300}, "in seconds"),
         ({"report_age": 1e-3}, "give --doppler"),
+        ({"carrier_frequency": 3}, "only with --carrier-db"),
+        ({"dc_offset_db": 0, "csi": "perfect"}, "not with --csi perfect"),
         ({"frames": 11}, "frames=11"),
         ({"users": 65}, "antennas=65"),
         ({"evm_db": 3}, "evm-db"),

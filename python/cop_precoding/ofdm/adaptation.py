@@ -30,6 +30,8 @@ _FOLDED_GAPS_DB = {4: 2.6, 16: 1.0, 64: 1.0, 256: 1.15, 1024: 1.25, 4096: 1.5}
 They were measured with the default waveform at 8 antennas on TDL-C.
 """
 _MEASURED_SYMBOLS = 3432
+_CHANCE_LIKENESS = 0.2
+"""After its first null, the squared correlation of Clarke's fading comes back to 0.16."""
 _WEAK_LINEAR_DB, _WEAK_FOLDED_DB = ((-2, 3, 6), (1.2, 0.7, 0)), ((4, 7.3), (9, 0))
 """Mean SINRs, and the further gap at each: the pilots fail there, and abruptly with a fold."""
 
@@ -109,7 +111,8 @@ def discounted(
         moved = max(_movement(rows, old.rows(grid)) - _estimation_error(new, old, grid), 0)
         # What has moved is noise, and is also missing from the signal: all of it, in the end.
         drift += moved
-        kept = max(1 - moved / (float(np.square(np.abs(rows)).mean()) + 1e-30), 1e-6)
+        kept = 1 - moved / (float(np.square(np.abs(rows)).mean()) + 1e-30)
+        kept = kept if kept > _CHANCE_LIKENESS else 1e-6
     return rows * np.float32((kept / (1 + drift)) ** 0.5 * 10 ** (-margin_db / 20))
 
 

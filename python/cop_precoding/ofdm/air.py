@@ -62,7 +62,7 @@ class Interference:
 
         def amplitude(name: str) -> float:
             level_db = vars(self)[name]
-            if level_db is None or level_db == -math.inf:
+            if level_db is None:
                 return 0
             return float(scale * 10 ** (limits.real_number(name, level_db, -100, 100) / 20))
 

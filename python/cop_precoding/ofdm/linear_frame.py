@@ -82,8 +82,8 @@ class LinearFrame:
         noise = float(self._noises(received, gains).mean())
         self._gains, _ = _smoothed_gains(gains, noise / float(weights.sum()))
         if is_decoded:
-            misses: AnyArray = received - self._gains * sent
-            received = received - self._echoes(misses * weights)
+            misses = received - self._gains * sent
+            received = np.subtract(received, self._echoes(np.multiply(misses, weights)))
         noises, count = self._noises(received, self._gains), np.count_nonzero(weights)
         usual = max(float(noises.mean()), MIN_NOISE)
         pooled = (count * noises + _USUAL_NOISE_WEIGHT * usual) / (count + _USUAL_NOISE_WEIGHT)

@@ -16,6 +16,8 @@ from ..ofdm.waveform import Waveform, grid_of
 from .ofdm_settings import OfdmSettings
 from .settings import Settings
 
+_TONE_SYMBOLS = 8
+
 
 class Timing(NamedTuple):
     delay: int
@@ -47,6 +49,7 @@ class Air:
         self._faults = air.impairments(
             waveform, settings.users, 0, offsets, signs[1] * link.clock_offset, link.phase_noise
         )
+        self._faults = link.interference.added_to(self._faults, waveform, link.sample_rate)
         self._steady = None if paths.doppler else Multipath(paths)
         self._evm = 0.0 if link.evm_db is None else 10 ** (link.evm_db / 10)
 
@@ -73,8 +76,10 @@ class Air:
             )
         # The silence also empties the filter, so that a still channel's serves the next burst.
         silence = self._paths.length + waveform.prefix + SINC_TAPS + len(x) // 500
-        paths = self._steady or Multipath(self._paths, self.time(burst))
-        y = paths.process(np.pad(x, ((0, silence), (0, 0))))
+        # A running terminal has found the tones before a burst comes.
+        lead = _TONE_SYMBOLS * waveform.fft if self._faults[0].tones else 0
+        paths = self._steady or Multipath(self._paths, self.time(burst) - lead)
+        y = paths.process(np.pad(x, ((lead, silence), (0, 0))))
         deviation = air.noise_deviation(waveform, snr_db)
         return [
             FrontEnd(faults, self._seed, number * self._users + user).process(y[:, user], deviation)

@@ -8,6 +8,7 @@ from typing import Any
 from .. import limits
 from ..ofdm import air
 from ..ofdm.adaptation import checked_rate
+from ..ofdm.coarse_offset import MAX_OFFSET
 from ..ofdm.planner import ByOrder, Planner
 from ..ofdm.waveform import Waveform
 
@@ -46,6 +47,12 @@ class OfdmSettings:
     phase_noise: float = 0
     evm_db: float | None = None
     clip_db: float | None = None
+    dc_offset_db: float | None = None
+    carrier_db: float | None = None
+    carrier_frequency: float = air.Interference.carrier_frequency
+    impulse_db: float | None = None
+    impulse_samples: int = air.Interference.impulse_samples
+    impulse_rate: float = air.Interference.impulse_rate
     revision: int = LINK_REVISION
     """Of the link that measured the counts. It is the one field that no flag sets."""
 
@@ -62,6 +69,11 @@ class OfdmSettings:
     @property
     def propagation(self) -> air.Propagation:
         return air.Propagation(self.profile, self.delay_spread, self.doppler, self.sample_rate)
+
+    @property
+    def interference(self) -> air.Interference:
+        fields = dataclasses.fields(air.Interference)
+        return air.Interference(*(vars(self)[field.name] for field in fields))
 
     def waveform(self, antennas: int) -> Waveform:
         return Waveform(antennas, self.fft, self.subcarriers, self.prefix, self.symbols)
@@ -85,10 +97,11 @@ class OfdmSettings:
         limits.whole_number("sounding-interval", self.sounding_interval, 1, 10**6)
         limits.whole_number("frames", self.frames, 1, min(self.sounding_interval, 1000))
         limits.real_number("report-age", self.report_age, 0, 10)
-        limits.real_number("frequency-offset", self.frequency_offset, 0, 0.9)
+        limits.real_number("frequency-offset", self.frequency_offset, 0, MAX_OFFSET)
         limits.real_number("clock-offset", self.clock_offset, 0, 1000)
         air.impairments(waveform, 1, phase_noise=self.phase_noise)
         self.propagation.draw(1, 1, 0)
+        self.interference.added_to([], waveform, self.sample_rate)
         if self.evm_db is not None:
             limits.real_number("evm-db", self.evm_db, -100, 0)
         if self.clip_db is not None:

@@ -87,6 +87,12 @@ class Request:
     phase_noise: float | None = None
     evm_db: float | None = None
     clip_db: float | None = None
+    dc_offset_db: float | None = None
+    carrier_db: float | None = None
+    carrier_frequency: float | None = None
+    impulse_db: float | None = None
+    impulse_samples: int | None = None
+    impulse_rate: float | None = None
     matrices: ArrayLike | None = None
     channel_file: PathLike | None = None
     channel_var: str | None = None
@@ -182,6 +188,13 @@ def _ofdm_settings(request: Request) -> OfdmSettings | None:
     if request.channel_file is not None or request.matrices is not None:
         modelled = request.given("profile", "delay_spread", "doppler", "report_age")
         refuse(modelled, "not with --channel-file or matrices, which replace the delay line")
+    if "carrier_db" not in given:
+        refuse(request.given("carrier_frequency"), "only with --carrier-db")
+    if "impulse_db" not in given:
+        refuse(request.given("impulse_samples", "impulse_rate"), "only with --impulse-db")
+    if given.get("csi") == "perfect":
+        interference = request.given("dc_offset_db", "carrier_db", "impulse_db")
+        refuse(interference, "not with --csi perfect, whose terminals estimate nothing")
     if given.get("sounding_interval") == 1:
         given.setdefault("frames", 1)
     return OfdmSettings(**given)
