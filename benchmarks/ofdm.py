@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.blocks.messages import as_pdu
+from gnuradio.cop_precoding.blocks.runtime.messages import as_pdu
 from gnuradio.cop_precoding.channels.front_end import FrontEnd, Impairments
 from gnuradio.cop_precoding.channels.multipath import Multipath
 from gnuradio.cop_precoding.channels.tdl import DelayLine

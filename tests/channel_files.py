@@ -6,7 +6,7 @@ import re
 import h5py
 import numpy as np
 import pytest
-from gnuradio.cop_precoding.channels.file import ChannelFile
+from gnuradio.cop_precoding.channels.files.file import ChannelFile
 
 import oracles
 

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr, gr_unittest
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.blocks.base import BUFFER_ITEMS
+from gnuradio.cop_precoding.blocks.runtime.base import BUFFER_ITEMS
 
 import oracles
 from flowgraphs import (

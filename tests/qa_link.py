@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, gr, gr_unittest
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.blocks import lifetime
+from gnuradio.cop_precoding.blocks.runtime import lifetime
 
 import oracles
 from flowgraphs import advance, finish, link, mapped_buffers, random_labels, run, source, tap

@@ -30,8 +30,8 @@ float energy(const cfloat* samples, size_t count)
     return sum;
 }
 
-double wander(const cfloat* HWY_RESTRICT samples, const cfloat* steps, size_t count, double phase,
-              cfloat* HWY_RESTRICT out)
+double add_phase_noise(const cfloat* HWY_RESTRICT samples, const cfloat* steps, size_t count,
+                       double phase, cfloat* HWY_RESTRICT out)
 {
     constexpr size_t chunk = 256;
     for (size_t first = 0; first < count; first += chunk) {
@@ -195,7 +195,7 @@ HWY_EXPORT(rotate);
 HWY_EXPORT(resample);
 HWY_EXPORT(clip_to_streams);
 HWY_EXPORT(energy);
-HWY_EXPORT(wander);
+HWY_EXPORT(add_phase_noise);
 
 std::vector<std::pair<size_t, float>> find_peaks(const float* scores, size_t count, size_t span,
                                                  float threshold, size_t& at)
@@ -227,9 +227,10 @@ float energy(const cfloat* samples, size_t count)
     return HWY_DYNAMIC_DISPATCH(energy)(samples, count);
 }
 
-double wander(const cfloat* samples, const cfloat* steps, size_t count, double phase, cfloat* out)
+double add_phase_noise(const cfloat* samples, const cfloat* steps, size_t count, double phase,
+                       cfloat* out)
 {
-    return HWY_DYNAMIC_DISPATCH(wander)(samples, steps, count, phase, out);
+    return HWY_DYNAMIC_DISPATCH(add_phase_noise)(samples, steps, count, phase, out);
 }
 
 size_t clip_to_streams(const cfloat* samples, size_t count, size_t streams, float scale,

@@ -32,11 +32,11 @@ _BLOCKS = (
     "soft_demodulator",
 )
 _HOMES = {
-    "AccessPoint": ".ofdm.access_point",
-    "Terminal": ".ofdm.terminal",
+    "AccessPoint": ".mac.access_point",
+    "Terminal": ".mac.terminal",
     "Waveform": ".ofdm.waveform",
     "load_result": ".sweep.storage",
-    "read_channels": ".channels.file",
+    "read_channels": ".channels.files.file",
     "sweep": ".sweep.interface",
     **{name: f".blocks.{name}" for name in _BLOCKS},
 }

@@ -181,7 +181,7 @@ class ToneCanceller:
 def energies(rows: ComplexArray, /) -> RealArray:
     """Return the sum of the squared magnitudes in each row."""
 
-def wander(
+def add_phase_noise(
     samples: ComplexArray, steps: ComplexArray, phase: float, /
 ) -> tuple[ComplexArray, float]:
     """Turn the samples by a phase that moves by each step's real part. Also return its end."""

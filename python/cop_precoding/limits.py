@@ -14,6 +14,8 @@ MAX_ANTENNAS = 2048
 MAX_COHERENCE = 10**9
 MAX_HELD_SAMPLES = 2**24
 """The most samples of one coherence block that scaling by block may hold back."""
+MAX_OFFSET = 20
+"""Of an OFDM terminal's frequency, in subcarriers. At 2 MS/s, 20 ppm of 2.45 GHz is 12.5."""
 MAX_SEED = 2**64 - 1
 MAX_SNR_DB = 300.0
 SCALINGS = ("vector", "block", "fixed")

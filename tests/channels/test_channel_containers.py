@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from gnuradio.cop_precoding.channels.file import ChannelFile
+from gnuradio.cop_precoding.channels.files.file import ChannelFile
 
 from channel_files import PAGES, ROWS, H, hdf5, matlab_73, read, records, refusal, suggestions
 

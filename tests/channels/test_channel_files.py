@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from gnuradio.cop_precoding.channels import layout
-from gnuradio.cop_precoding.channels.file import ChannelFile
+from gnuradio.cop_precoding.channels.files import layout
+from gnuradio.cop_precoding.channels.files.file import ChannelFile
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -241,7 +241,7 @@ def test_large_files_are_streamed(tmp_path, name):
     else:
         np.memmap(path, np.complex64, "w+", shape=shape)[0] = 1
     script = (
-        "import sys; from gnuradio.cop_precoding.channels.file import ChannelFile\n"
+        "import sys; from gnuradio.cop_precoding.channels.files.file import ChannelFile\n"
         "print(ChannelFile(sys.argv[1], users=16).draws)\n"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )

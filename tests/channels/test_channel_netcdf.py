@@ -5,7 +5,7 @@ import h5py
 import netCDF4
 import numpy as np
 import pytest
-from gnuradio.cop_precoding.channels.file import ChannelFile
+from gnuradio.cop_precoding.channels.files.file import ChannelFile
 
 from channel_files import H, read, refusal
 

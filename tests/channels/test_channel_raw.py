@@ -9,8 +9,8 @@ import zipfile
 import numpy as np
 import pytest
 from gnuradio import blocks, gr
-from gnuradio.cop_precoding.channels import layout
-from gnuradio.cop_precoding.channels.file import ChannelFile
+from gnuradio.cop_precoding.channels.files import layout
+from gnuradio.cop_precoding.channels.files.file import ChannelFile
 
 from app_runner import app
 from channel_files import SIZE, H, read, refusal, suggestions, table

@@ -6,7 +6,7 @@ import string
 
 import numpy as np
 import pytest
-from gnuradio.cop_precoding.channels.file import ChannelFile
+from gnuradio.cop_precoding.channels.files.file import ChannelFile
 
 from channel_files import PAGES, ROWS, SIZE, H, read, refusal, suggestions, table
 

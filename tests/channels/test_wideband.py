@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.channels.file import ChannelFile
-from gnuradio.cop_precoding.channels.wideband import WidebandFile
+from gnuradio.cop_precoding.channels.files.file import ChannelFile
+from gnuradio.cop_precoding.channels.files.wideband import WidebandFile
 
 import oracles
 from channel_files import read

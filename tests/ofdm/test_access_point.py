@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.channels.tdl import DelayLine
-from gnuradio.cop_precoding.ofdm.schedule import Schedule
+from gnuradio.cop_precoding.mac.scheduler import Scheduler
 
 from ofdm_loop import SMALL, Loop, gaussian
 
@@ -223,7 +223,7 @@ def test_frames_that_are_made_together_are_those_made_one_by_one(simd_target, pr
     loop, alone = Loop(precoder, waveform=waveform), cop.AccessPoint(waveform, antennas, precoder)
     size = alone.payload_bytes(64, 0.5)
     data = [loop.rng.bytes(5 * size + 9 * user) for user in range(antennas)]
-    schedule = Schedule(loop.ap._planner, list(map(Held, data)), interval=100, timeout=0)
+    schedule = Scheduler(loop.ap._transmitter, list(map(Held, data)), interval=100, timeout=0)
     schedule.set_modulation(64, 0.5)
     alone.sounding()
     for heard in loop.send(written(schedule.next_batch(), antennas)):
@@ -241,8 +241,8 @@ def test_frames_that_are_made_together_are_those_made_one_by_one(simd_target, pr
 
 def test_the_wait_for_reports_begins_when_the_sounding_is_written(monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: 0)
-    monkeypatch.setattr("gnuradio.cop_precoding.ofdm.schedule.time", clock)
-    schedule = Schedule(Loop().ap._planner, [Endless()] * 4, interval=1, timeout=1)
+    monkeypatch.setattr("gnuradio.cop_precoding.mac.scheduler.time", clock)
+    schedule = Scheduler(Loop().ap._transmitter, [Endless()] * 4, interval=1, timeout=1)
     sounding = schedule.next_batch()
     clock.monotonic = lambda: 5
     written(sounding, 4)
@@ -253,7 +253,7 @@ def test_the_wait_for_reports_begins_when_the_sounding_is_written(monkeypatch):
 
 def test_a_schedule_that_chooses_its_users_starves_none():
     loop = Loop("rzf", 30, taps=np.diag([1, 1, 1, 0.2]).reshape(4, 4, 1))
-    schedule = Schedule(loop.ap._planner, [Endless()] * 4, interval=100, timeout=0)
+    schedule = Scheduler(loop.ap._transmitter, [Endless()] * 4, interval=100, timeout=0)
     schedule.set_modulation(256, "auto")
     for heard in loop.send(written(schedule.next_batch(), 4)):
         schedule.take_report(*heard.reports)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding import _kernel
-from gnuradio.cop_precoding.ofdm.tracking import Tracker
+from gnuradio.cop_precoding.ofdm.receive.tracking import Tracker
 from gnuradio.cop_precoding.ofdm.waveform import grid_of, pilots
 
 
@@ -42,7 +42,7 @@ def test_clipping_keeps_the_phase_and_writes_nowhere_else(rng, simd_target, coun
 def test_a_wandering_phase_is_the_sum_of_its_steps(rng, simd_target):
     samples, steps = noise(rng, 1001), noise(rng, 1001) / 10
     phases = 2 + steps.real.cumsum(dtype=np.float64)
-    turned, last = _kernel.wander(samples, steps, 2)
+    turned, last = _kernel.add_phase_noise(samples, steps, 2)
     np.testing.assert_allclose(turned, samples * np.exp(1j * phases), rtol=3e-6)
     assert np.exp(1j * last) == pytest.approx(np.exp(1j * phases[-1]))
 
@@ -83,7 +83,7 @@ def test_arguments_that_do_not_fit_are_refused(rng):
         lambda: tracker.equalise(frame[1:], (0, 0, 1), pilots(grid, 0, 4), 2),
         lambda: tracker.equalise(frame, (0, 0, 1), pilots(grid, 0, 4), 0),
         lambda: tracker.correct_phases(frame, (0, 0, 1), frame[0], frame[0]),
-        lambda: _kernel.wander(frame, frame[0], 0),
+        lambda: _kernel.add_phase_noise(frame, frame[0], 0),
         lambda: _kernel.lay_out(labels, noise(rng, 4), noise(rng, 1, 1), np.array([[3]])),
         lambda: _kernel.lay_out(labels, noise(rng, 3), noise(rng, 1, 1), np.array([[0]])),
         lambda: _kernel.scaled_frames(noise(rng, 3, 1, 2), noise(rng, 4, 5, 2), 1, 8),

@@ -4,8 +4,8 @@
 import numpy as np
 import pytest
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.ofdm.linear_frame import LinearFrame, soft_symbols
 from gnuradio.cop_precoding.ofdm.packet import packet_code
+from gnuradio.cop_precoding.ofdm.receive.linear_frame import LinearFrame, soft_symbols
 from gnuradio.cop_precoding.ofdm.waveform import grid_of, pilots
 
 from ofdm_loop import gaussian

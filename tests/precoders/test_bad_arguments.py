@@ -184,7 +184,7 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
         (_kernel.Dft(12, np.arange(12), np.arange(5), 1).windows, samples, 3, 14, 0.1, True),
         (tracked, 16, np.eye(4, 10, dtype=bool), np.eye(8), frame, samples[:10], samples[:4], 2.5),
         (_kernel.energies, frame),
-        (_kernel.wander, samples, samples, 0.5),
+        (_kernel.add_phase_noise, samples, samples, 0.5),
         (
             _kernel.lay_out,
             scrambling.reshape(2, -1),

@@ -116,7 +116,8 @@ size_t send_frames(const Dft& dft, FrameShape shape, const cfloat* opening, size
 float energy(const cfloat* samples, size_t count);
 
 /// Turns each sample by `phase` plus the real parts of the steps so far. Returns the last phase.
-double wander(const cfloat* samples, const cfloat* steps, size_t count, double phase, cfloat* out);
+double add_phase_noise(const cfloat* samples, const cfloat* steps, size_t count, double phase,
+                       cfloat* out);
 
 /// Where a burst opens with two symbols whose halves repeat. Lengths count hops of `hop` samples.
 struct RepeatSearch {

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__, limits
-from ..channels.file import SCALES
+from ..channels.files.file import SCALES
 from ..channels.tdl import PROFILES
 from ..paper.definitions import EXPERIMENTS
 from ..precoders import REGISTRY

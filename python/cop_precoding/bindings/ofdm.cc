@@ -155,13 +155,14 @@ auto energies(const Dense<cfloat>& rows)
     return out;
 }
 
-auto wandered(const Dense<cfloat>& samples, const Dense<cfloat>& steps, double phase)
+auto with_phase_noise(const Dense<cfloat>& samples, const Dense<cfloat>& steps, double phase)
 {
     const size_t count = samples.size();
     require(size_t(steps.size()) == count, "each sample needs one step");
     Dense<cfloat> out(count);
-    phase = without_gil(
-        [&] { return wander(samples.data(), steps.data(), count, phase, out.mutable_data()); });
+    phase = without_gil([&] {
+        return add_phase_noise(samples.data(), steps.data(), count, phase, out.mutable_data());
+    });
     return std::pair(out, phase);
 }
 
@@ -324,7 +325,7 @@ void bind_ofdm(py::module_& module)
         .def("appended", cancelled)
         .def("frequencies", &ToneCanceller::frequencies);
     module.def("energies", energies);
-    module.def("wander", wandered);
+    module.def("add_phase_noise", with_phase_noise);
     module.def("lay_out", laid_out);
     module.def("scaled_frames", scaled_frames);
     module.def("find_peaks", peaks);

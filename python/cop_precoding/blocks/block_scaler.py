@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from .base import POLL_SECONDS, Block, Port, Streams
+from .runtime.base import POLL_SECONDS, Block, Port, Streams
 
 
 class BlockScaler(Block):

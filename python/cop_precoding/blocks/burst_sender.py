@@ -12,10 +12,10 @@ import numpy as np
 import pmt
 
 from .._arrays import ComplexArray
-from ..ofdm.bursts import Batch, one_burst
+from ..ofdm.transmit.bursts import Batch, one_burst
 from ..precoders.threads import in_threads
-from .base import POLL_SECONDS, WORK_DONE, Block, Port, Streams, log
-from .messages import bytes_of
+from .runtime.base import POLL_SECONDS, WORK_DONE, Block, Port, Streams, log
+from .runtime.messages import bytes_of
 
 _REPORTS, _SYSTEM = map(pmt.intern, ("reports", "system"))
 _START, _END, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from .. import limits
-from ..channels.file import ChannelFile
+from ..channels.files.file import ChannelFile
 from .csi_stream import CsiSource
 
 

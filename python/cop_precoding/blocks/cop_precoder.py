@@ -12,11 +12,11 @@ from .. import limits
 from .._arrays import ComplexArray
 from ..precoders import make_precoder
 from ..qam import Qam
-from .base import POLL_SECONDS, Block, HierBlock, Port, Streams, log
 from .block_scaler import BlockScaler
 from .csi_stream import CsiFollower, csi_port
-from .messages import checked_payload, matrix_of
-from .transmitter import Transmitter
+from .precoding_stage import PrecodingStage
+from .runtime.base import POLL_SECONDS, Block, HierBlock, Port, Streams, log
+from .runtime.messages import checked_payload, matrix_of
 
 
 def cop_precoder(
@@ -46,11 +46,11 @@ def cop_precoder(
     limits.check_scaling(scaling, gain, shape[1], coherence)
     method = make_precoder(precoder, Qam(order), threads)
     method.check_size(*shape)
-    return assemble(Transmitter(method, gain, snr_db), shape, coherence, scaling, csi)
+    return assemble(PrecodingStage(method, gain, snr_db), shape, coherence, scaling, csi)
 
 
 def assemble(
-    transmitter: Transmitter, shape: tuple[int, int], coherence: int, scaling: str, csi: str
+    transmitter: PrecodingStage, shape: tuple[int, int], coherence: int, scaling: str, csi: str
 ) -> "PrecoderBlock":
     core: StreamPrecoder | MessagePrecoder
     if limits.one_of("csi", csi, ("stream", "message")) == "stream":
@@ -63,7 +63,7 @@ def assemble(
 class PrecoderBlock:
     """The methods of the block, whichever form it takes."""
 
-    _transmitter: Transmitter
+    _transmitter: PrecodingStage
 
     def set_snr_db(self, snr_db: float | None) -> None:
         """Set the SNR for which a regularised precoder is built, from the next vector on."""
@@ -87,7 +87,7 @@ class PrecoderBlock:
 
 
 class StreamPrecoder(PrecoderBlock, CsiFollower):
-    def __init__(self, transmitter: Transmitter, shape: tuple[int, int], coherence: int) -> None:
+    def __init__(self, transmitter: PrecodingStage, shape: tuple[int, int], coherence: int) -> None:
         self._transmitter = transmitter
         symbols, outputs = _ports(shape)
         CsiFollower.__init__(
@@ -113,7 +113,7 @@ class StreamPrecoder(PrecoderBlock, CsiFollower):
 
 
 class MessagePrecoder(PrecoderBlock, Block):
-    def __init__(self, transmitter: Transmitter, shape: tuple[int, int]) -> None:
+    def __init__(self, transmitter: PrecodingStage, shape: tuple[int, int]) -> None:
         self._transmitter = transmitter
         self._shape = shape
         self._has_csi = False

@@ -11,7 +11,7 @@ import pmt
 
 from .. import limits
 from .._arrays import ComplexArray
-from .base import WORK_DONE, Block, Port, Streams, log
+from .runtime.base import WORK_DONE, Block, Port, Streams, log
 
 FIRST_ROW = pmt.intern("first_row")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import limits
 from .._arrays import LabelArray
-from .base import Block, Port, Streams
+from .runtime.base import Block, Port, Streams
 
 
 class LabelPairing(Block):

@@ -9,8 +9,8 @@ from .. import _kernel, limits
 from .._arrays import ComplexArray, FloatArray
 from ..channels.randomness import DrawGenerator, Purpose
 from ..precoders.inverse import require_finite
-from .base import Port, Streams
 from .csi_stream import CsiFollower
+from .runtime.base import Port, Streams
 
 
 class NoisyCopies(CsiFollower):

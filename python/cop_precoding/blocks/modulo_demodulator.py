@@ -4,8 +4,8 @@
 import numpy as np
 
 from .. import _kernel, limits, qam
-from .base import Port, Streams
 from .receiver import Receiver
+from .runtime.base import Port, Streams
 
 
 class modulo_demodulator(Receiver):

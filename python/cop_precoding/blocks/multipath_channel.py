@@ -8,12 +8,11 @@ import numpy as np
 
 from .. import limits
 from .._arrays import ComplexArray
-from ..channels.front_end import FrontEnd
+from ..channels import emulator
 from ..channels.multipath import Multipath
-from ..ofdm import air
 from ..ofdm.waveform import Waveform, grid_of
-from .backlog import BacklogBlock
-from .base import Streams
+from .runtime.backlog import BacklogBlock
+from .runtime.base import Streams
 
 
 class multipath_channel(BacklogBlock):
@@ -32,48 +31,47 @@ class multipath_channel(BacklogBlock):
         self,
         waveform: Waveform,
         users: int,
-        snr_db: air.PerUser,
+        snr_db: emulator.PerUser,
         profile: str = "tdl-c",
         delay_spread: float = 300e-9,
         doppler: float = 0.0,
         sample_rate: float = 15.36e6,
-        delay: air.PerUser = 0,
-        frequency_offset: air.PerUser = 0,
-        clock_offset: air.PerUser = 0,
-        phase_noise: air.PerUser = 0,
+        delay: emulator.PerUser = 0,
+        frequency_offset: emulator.PerUser = 0,
+        clock_offset: emulator.PerUser = 0,
+        phase_noise: emulator.PerUser = 0,
         backoff_db: float = 12,
         seed: int = 0,
         dc_offset_db: float | None = None,
         carrier_db: float | None = None,
-        carrier_frequency: float = air.Interference.carrier_frequency,
+        carrier_frequency: float = emulator.Interference.carrier_frequency,
         impulse_db: float | None = None,
-        impulse_samples: int = air.Interference.impulse_samples,
-        impulse_rate: float = air.Interference.impulse_rate,
+        impulse_samples: int = emulator.Interference.impulse_samples,
+        impulse_rate: float = emulator.Interference.impulse_rate,
     ) -> None:
         self._waveform = waveform = grid_of(waveform).waveform
         self._users = users = limits.whole_number("users", users, 1, 256)
-        model = air.Propagation(profile, delay_spread, doppler, sample_rate)
-        self._paths = Multipath(model.draw(users, waveform.antennas, seed))
-        faults = air.impairments(
+        model = emulator.Propagation(profile, delay_spread, doppler, sample_rate)
+        paths = Multipath(model.draw(users, waveform.antennas, seed))
+        faults = emulator.impairments(
             waveform, users, delay, frequency_offset, clock_offset, phase_noise
         )
-        self._scale = air.antenna_scale(waveform, backoff_db)
-        faults = air.Interference(
+        self._scale = emulator.antenna_scale(waveform, backoff_db)
+        faults = emulator.Interference(
             dc_offset_db, carrier_db, carrier_frequency, impulse_db, impulse_samples, impulse_rate
         ).added_to(faults, waveform, sample_rate, self._scale)
-        self._front_ends = [FrontEnd(each, seed, user) for user, each in enumerate(faults)]
+        self._emulator = emulator.Emulator(paths, faults, seed)
         self.set_snr_db(snr_db)
         super().__init__("multipath_channel", waveform.antennas, users, required=users)
 
-    def set_snr_db(self, snr_db: air.PerUser) -> None:
-        snrs_db = air.per_user("snr_db", snr_db, self._users, -limits.MAX_SNR_DB, math.inf)
+    def set_snr_db(self, snr_db: emulator.PerUser) -> None:
+        snrs_db = emulator.per_user("snr_db", snr_db, self._users, -limits.MAX_SNR_DB, math.inf)
         self._deviations = [
-            self._scale * air.noise_deviation(self._waveform, each) for each in snrs_db
+            self._scale * emulator.noise_deviation(self._waveform, each) for each in snrs_db
         ]
 
     def _convert(self, inputs: Streams) -> Sequence[ComplexArray]:
         samples = np.stack(inputs, axis=1)
         if not np.isfinite(samples.view(np.float32)).all():
             raise ValueError("an antenna sample is NaN or infinite")
-        users = zip(self._front_ends, self._paths.process(samples).T, self._deviations, strict=True)
-        return [front_end.process(stream, deviation) for front_end, stream, deviation in users]
+        return self._emulator.process(samples, self._deviations)

@@ -6,15 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import limits
-from ..ofdm.air import antenna_scale
-from ..ofdm.planner import Planner
-from ..ofdm.schedule import Schedule
+from ..channels.emulator import antenna_scale
+from ..mac.scheduler import Scheduler
+from ..mac.transmitter import Transmitter
 from ..ofdm.waveform import Waveform
 from ..precoders.threads import MAX_THREADS
-from .backlog import STREAM
-from .base import HierBlock, Port
 from .burst_sender import BurstSender
-from .intake import Intake
+from .input_queue import InputQueue
+from .runtime.backlog import STREAM
+from .runtime.base import HierBlock, Port
 
 FLUSH_SAMPLES = 1024
 """The zeros before a pause. They push the last burst through the blocks that follow."""
@@ -46,13 +46,13 @@ class ofdm_access_point(HierBlock):
         backoff_db: float = 12,
         threads: int = 1,
     ) -> None:
-        self._planner = Planner(waveform, users, precoder)
+        self._transmitter = Transmitter(waveform, users, precoder)
         self._precoder, self._modulation = precoder, (order, code_rate)
         frame_bytes = 2 * waveform.subcarriers * waveform.symbols  # at most
-        intakes = [Intake(max(1 << 17, 4 * frame_bytes)) for _ in range(self._planner.users)]
+        queues = [InputQueue(max(1 << 17, 4 * frame_bytes)) for _ in range(self._transmitter.users)]
         threads = limits.whole_number("threads", threads, 1, MAX_THREADS)
-        self._schedule = Schedule(
-            self._planner, intakes, sounding_interval, report_timeout, threads
+        self._schedule = Scheduler(
+            self._transmitter, queues, sounding_interval, report_timeout, threads
         )
         self._schedule.set_modulation(order, code_rate)
         stream = STREAM._replace(
@@ -66,11 +66,11 @@ class ofdm_access_point(HierBlock):
             threads,
         )
         super().__init__(
-            "ofdm_access_point", [Port(np.uint8)] * len(intakes), [STREAM] * waveform.antennas
+            "ofdm_access_point", [Port(np.uint8)] * len(queues), [STREAM] * waveform.antennas
         )
-        self._parts += [self._sender, *intakes]
-        for user, intake in enumerate(intakes):
-            self.connect((self, user), intake)
+        self._parts += [self._sender, *queues]
+        for user, queue in enumerate(queues):
+            self.connect((self, user), queue)
         for antenna in range(waveform.antennas):
             self.connect((self._sender, antenna), (self, antenna))
         self._take_messages("reports", self._sender)
@@ -79,11 +79,11 @@ class ofdm_access_point(HierBlock):
         """Change the precoder from the next frame on."""
         with self._sender.lock:
             try:
-                self._planner.set_precoder(precoder)
+                self._transmitter.set_precoder(precoder)
                 self._schedule.set_modulation(*self._modulation)
                 self._precoder = precoder
             except ValueError:
-                self._planner.set_precoder(self._precoder)
+                self._transmitter.set_precoder(self._precoder)
                 raise
 
     def set_modulation(self, order: int, code_rate: float | str) -> None:

@@ -8,11 +8,11 @@ import numpy as np
 import pmt
 
 from .._arrays import ComplexArray
-from ..ofdm.terminal import Heard, Terminal
+from ..mac.terminal import Heard, Terminal
 from ..ofdm.waveform import Waveform
-from .backlog import BacklogBlock
-from .base import Streams
-from .messages import as_dict, as_pdu
+from .runtime.backlog import BacklogBlock
+from .runtime.base import Streams
+from .runtime.messages import as_dict, as_pdu
 
 _PAYLOADS, _REPORTS, _STATUS = map(pmt.intern, ("payloads", "reports", "status"))
 

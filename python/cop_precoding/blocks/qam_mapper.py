@@ -5,7 +5,7 @@ import numpy as np
 
 from .. import limits
 from ..qam import Qam
-from .base import Block, Port, Streams
+from .runtime.base import Block, Port, Streams
 
 
 class qam_mapper(Block):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from .base import HierBlock, Port
 from .csi_stream import csi_port
 from .fading_source import fading_source
 from .mimo_channel import mimo_channel
+from .runtime.base import HierBlock, Port
 
 
 class rayleigh_channel(HierBlock):

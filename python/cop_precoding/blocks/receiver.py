@@ -8,7 +8,7 @@ import numpy as np
 from .. import limits
 from .._arrays import ComplexArray, FloatArray
 from ..qam import Qam, checked_tau
-from .base import Block, Port, Streams
+from .runtime.base import Block, Port, Streams
 
 
 class Receiver(Block):

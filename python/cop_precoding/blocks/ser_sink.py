@@ -12,7 +12,7 @@ from .. import _kernel
 from .._arrays import LabelArray
 from ..qam import Qam, checked_labels
 from .label_pairing import LabelPairing
-from .messages import as_dict
+from .runtime.messages import as_dict
 
 
 class ser_sink(LabelPairing):

@@ -8,8 +8,8 @@ import pmt
 
 from .. import limits
 from ..qam import Qam
-from .base import Port, Streams
 from .receiver import Receiver
+from .runtime.base import Port, Streams
 
 
 class soft_demodulator(Receiver):

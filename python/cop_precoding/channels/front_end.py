@@ -103,7 +103,7 @@ class FrontEnd:
             steps = self._walk.gaussian(
                 self._stream, range(first, self._sent), 1, 2 * impairments.phase_noise**2
             )
-            out, self._phase = _kernel.wander(out, steps, self._phase)
+            out, self._phase = _kernel.add_phase_noise(out, steps, self._phase)
         return out
 
     def _resampled(self, samples: ComplexArray) -> ComplexArray:

@@ -10,7 +10,7 @@ from .. import limits
 from .._arrays import FloatArray, LabelArray
 from ..coding.transport import TransportCode, largest_payload
 from ..qam import Qam
-from .opening import MAX_RATE, MIN_RATE, RATE_STEPS
+from .header import MAX_RATE, MIN_RATE, RATE_STEPS
 from .waveform import Grid, Sequence
 
 SEQUENCE_NUMBERS = 256

@@ -10,7 +10,7 @@ import re
 from collections import defaultdict
 from typing import Any
 
-from ..channels.formats.text import DELIMITERS, split_row
+from ..channels.files.formats.text import DELIMITERS, split_row
 from .statistics import FramePoint, Point
 
 Document = dict[str, Any]

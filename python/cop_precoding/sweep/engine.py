@@ -11,8 +11,8 @@ from concurrent.futures import Future, wait
 import numpy as np
 
 from .._arrays import ComplexArray
-from ..channels.file import ChannelFile
-from ..channels.wideband import WidebandFile
+from ..channels.files.file import ChannelFile
+from ..channels.files.wideband import WidebandFile
 from .backends import Backend
 from .output import Output
 from .results import Key, Result

@@ -4,7 +4,7 @@
 import contextlib
 from collections.abc import Collection, Iterator
 
-from ..channels.formats.variable import ChannelFileError
+from ..channels.files.formats.variable import ChannelFileError
 
 
 class UsageError(ValueError):

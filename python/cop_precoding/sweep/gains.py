@@ -5,7 +5,7 @@ import dataclasses
 import math
 
 from .. import limits
-from ..channels.file import ChannelFile
+from ..channels.files.file import ChannelFile
 from .backends import Backend
 from .engine import run_sweep
 from .progress import progress, tell

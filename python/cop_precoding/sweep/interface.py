@@ -6,8 +6,8 @@ import inspect
 from pathlib import Path
 from typing import Any
 
-from ..channels.file import ChannelFile
-from ..channels.wideband import WidebandFile
+from ..channels.files.file import ChannelFile
+from ..channels.files.wideband import WidebandFile
 from .backends import choose_backend
 from .engine import run_sweep
 from .errors import UsageError, as_usage_error

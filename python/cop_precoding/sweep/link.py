@@ -16,16 +16,16 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.base import Block, HierBlock, Port
 from ..blocks.cop_precoder import assemble
 from ..blocks.csi_stream import CsiSource
 from ..blocks.mimo_channel import NoisyCopies
 from ..blocks.modulo_demodulator import modulo_demodulator
 from ..blocks.qam_mapper import qam_mapper
+from ..blocks.runtime.base import Block, HierBlock, Port
+from ..blocks.runtime.one_run import run_once
 from ..channels.fading import Pair
 from .link_memory import branches_at_once
-from .one_run import run_once
-from .probes import DrawSink, LabelSource, RecordingTransmitter, SharedInverses
+from .probes import DrawSink, LabelSource, RecordingStage, SharedInverses
 from .results import Key
 from .statistics import DrawCounts
 from .unit import Unit, UnitOutcome, shares_inverses
@@ -81,14 +81,14 @@ class Link(gr.top_block):
                 )
         return counts
 
-    def _add_branch(self, keys: list[Key]) -> tuple[RecordingTransmitter, DrawSink]:
+    def _add_branch(self, keys: list[Key]) -> tuple[RecordingStage, DrawSink]:
         settings, draws, index = self._settings, self._draws, keys[0][0]
         shape, coherence = (settings.users, settings.antennas), settings.coherence
         snrs_db = [settings.snr_db[snr] for _, snr in keys]
         method = self._precoders[index]
         gain = settings.gains[index] if settings.gains else None
 
-        sender = RecordingTransmitter(method, gain, snrs_db[0], len(draws), coherence, self._shared)
+        sender = RecordingStage(method, gain, snrs_db[0], len(draws), coherence, self._shared)
         precoder: Any = assemble(sender, shape, coherence, settings.scaling, "stream")
         channel = NoisyCopies(*shape, snrs_db, coherence, settings.seed, draws.start)
         gain_copies = blocks.repeat(gr.sizeof_float, len(keys))

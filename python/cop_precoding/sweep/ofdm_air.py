@@ -7,11 +7,10 @@ import numpy as np
 import scipy.fft
 
 from .._arrays import ComplexArray
-from ..channels.front_end import FrontEnd
+from ..channels import emulator
 from ..channels.multipath import Multipath, Responses
 from ..channels.randomness import DrawGenerator, Purpose
 from ..channels.tdl import SINC_TAPS
-from ..ofdm import air
 from ..ofdm.waveform import Waveform, grid_of
 from .ofdm_settings import OfdmSettings
 from .settings import Settings
@@ -30,7 +29,7 @@ class Timing(NamedTuple):
 
 def sender_scale(link: OfdmSettings, waveform: Waveform) -> float:
     """What puts the clipping level at 1, or else leaves every sample far below that."""
-    return 2.0**-20 if link.clip_db is None else air.antenna_scale(waveform, link.clip_db)
+    return 2.0**-20 if link.clip_db is None else emulator.antenna_scale(waveform, link.clip_db)
 
 
 class Air:
@@ -46,7 +45,7 @@ class Air:
         generator = DrawGenerator(settings.seed, Purpose.OFFSETS)
         signs = 2 * generator.labels(range(draw, draw + 1), range(2), settings.users, 2) - 1
         offsets = signs[0] * link.frequency_offset
-        self._faults = air.impairments(
+        self._faults = emulator.impairments(
             waveform, settings.users, 0, offsets, signs[1] * link.clock_offset, link.phase_noise
         )
         self._faults = link.interference.added_to(self._faults, waveform, link.sample_rate)
@@ -79,12 +78,9 @@ class Air:
         # A running terminal has found the tones before a burst comes.
         lead = _TONE_SYMBOLS * waveform.fft if self._faults[0].tones else 0
         paths = self._steady or Multipath(self._paths, self.time(burst) - lead)
-        y = paths.process(np.pad(x, ((lead, silence), (0, 0))))
-        deviation = air.noise_deviation(waveform, snr_db)
-        return [
-            FrontEnd(faults, self._seed, number * self._users + user).process(y[:, user], deviation)
-            for user, faults in enumerate(self._faults)
-        ]
+        air = emulator.Emulator(paths, self._faults, self._seed, number * self._users)
+        deviation = emulator.noise_deviation(waveform, snr_db)
+        return air.process(np.pad(x, ((lead, silence), (0, 0))), [deviation] * self._users)
 
     def truth(self) -> tuple[ComplexArray, list[Timing]]:
         """(subcarriers, users, antennas) in the middle of the sounding, and the timing for it."""

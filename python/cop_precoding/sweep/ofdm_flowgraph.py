@@ -17,15 +17,15 @@ import numpy as np
 from gnuradio import gr
 
 from .._arrays import ComplexArray
-from ..blocks.backlog import STREAM, BacklogBlock
-from ..blocks.base import Streams
 from ..blocks.burst_sender import BurstSender
 from ..blocks.ofdm_terminal import ofdm_terminal
-from ..ofdm.bursts import Batch, one_burst
-from ..ofdm.terminal import Heard
+from ..blocks.runtime.backlog import STREAM, BacklogBlock
+from ..blocks.runtime.base import Streams
+from ..blocks.runtime.one_run import run_once
+from ..mac.terminal import Heard
+from ..ofdm.transmit.bursts import Batch, one_burst
 from ..ofdm.waveform import Waveform
 from .ofdm_probes import OpenTerminal
-from .one_run import run_once
 
 WAIT_SECONDS = 0.05
 """The longest that a wait for the terminals holds up stop()."""

@@ -11,10 +11,10 @@ import numpy as np
 
 from .._arrays import ComplexArray, RealArray
 from ..channels.capacity import sum_capacity
-from ..channels.wideband import Taps
-from ..ofdm.adaptation import Choice
-from ..ofdm.planner import Planner
-from ..ofdm.terminal import Heard
+from ..channels.files.wideband import Taps
+from ..mac.common_mcs import Choice
+from ..mac.terminal import Heard
+from ..mac.transmitter import Transmitter
 from .ofdm_air import Air, sender_scale
 from .ofdm_flowgraph import Passage, run_script
 from .ofdm_probes import OpenTerminal, Sent, truth_of
@@ -76,48 +76,48 @@ class _Draw:
             if link.csi == "sounded":
                 yield from self._soundings(snr_db, reports)
             for key in (key for key in points if key[1] == snr):
-                planner = self._planner(key[0])
+                transmitter = self._transmitter(key[0])
                 if link.csi == "perfect":
-                    planner.tell(self._air.over_noise(self._channels, snr_db))
+                    transmitter.tell(self._air.over_noise(self._channels, snr_db))
                 for report in reports:
-                    planner.update(report)
-                choice = self._choice(planner)
-                tallies[key].append(tally := self._tally(planner, choice, capacity))
-                yield from self._frames(planner, choice, snr_db, tally)
+                    transmitter.update(report)
+                choice = self._choice(transmitter)
+                tallies[key].append(tally := self._tally(transmitter, choice, capacity))
+                yield from self._frames(transmitter, choice, snr_db, tally)
 
-    def _planner(self, precoder: int) -> Planner:
+    def _transmitter(self, precoder: int) -> Transmitter:
         waveform = self._link.waveform(self._settings.antennas)
-        return Planner(waveform, self._settings.users, self._unit.by_order[precoder])
+        return Transmitter(waveform, self._settings.users, self._unit.by_order[precoder])
 
     def _soundings(self, snr_db: float, reports: list[bytes]) -> Iterator[Passage]:
-        planner = self._planner(0)
+        transmitter = self._transmitter(0)
         # From two soundings, the access point sees how fast the channel changes.
         for burst in (-1, 0) if self._link.is_adaptive and self._link.doppler else (0,):
             carry = partial(self._air.carry, burst, snr_db)
-            yield Passage(planner.sounding(), carry, OpenTerminal.receive, reports)
+            yield Passage(transmitter.sounding(), carry, OpenTerminal.receive, reports)
 
-    def _choice(self, planner: Planner) -> Choice:
+    def _choice(self, transmitter: Transmitter) -> Choice:
         if isinstance(self._link.code_rate, str):
-            return planner.choose()
-        return Choice(self._settings.qam, self._link.code_rate, tuple(range(planner.users)))
+            return transmitter.choose()
+        return Choice(self._settings.qam, self._link.code_rate, tuple(range(transmitter.users)))
 
-    def _tally(self, planner: Planner, choice: Choice, capacity: float) -> _Tally:
-        link, bits = self._link, 8 * planner.code(*choice[:2]).capacity
-        delivered, bicm_rates = np.zeros((2, link.frames, planner.users))
-        payload_rate = bits / link.frames / link.frame_cost(planner.antennas)
+    def _tally(self, transmitter: Transmitter, choice: Choice, capacity: float) -> _Tally:
+        link, bits = self._link, 8 * transmitter.code(*choice[:2]).capacity
+        delivered, bicm_rates = np.zeros((2, link.frames, transmitter.users))
+        payload_rate = bits / link.frames / link.frame_cost(transmitter.antennas)
         return _Tally(delivered, bicm_rates, len(choice.users), payload_rate, capacity)
 
     def _frames(
-        self, planner: Planner, choice: Choice, snr_db: float, tally: _Tally
+        self, transmitter: Transmitter, choice: Choice, snr_db: float, tally: _Tally
     ) -> Iterator[Passage]:
-        size = planner.code(*choice[:2]).capacity
+        size = transmitter.code(*choice[:2]).capacity
         for burst in range(1, self._link.frames + 1):
             random = np.random.PCG64DXSM([self._settings.seed, self._draw, burst])
-            words = random.random_raw((planner.users, size // 8 + 1))
+            words = random.random_raw((transmitter.users, size // 8 + 1))
             payloads = {user: words[user].tobytes()[:size] for user in choice.users}
-            frame = planner.plan(payloads, *choice[:2])
+            frame = transmitter.plan(payloads, *choice[:2])
             if frame.users:
-                planner.count_as_sent(frame)
+                transmitter.count_as_sent(frame)
                 content = frame.content()
                 truth = truth_of(frame, content) if self._link.csi == "perfect" else None
                 hear = partial(self._hear, Sent(frame, content, truth), tally, burst - 1)

@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import _kernel
 from .._arrays import ComplexArray, FloatArray, LabelArray, RealArray
-from ..ofdm.adaptation import bicm_bits
-from ..ofdm.bursts import Content, PlannedFrames
-from ..ofdm.linear_frame import Equalised
-from ..ofdm.opening import Frame
-from ..ofdm.terminal import Heard, Terminal
+from ..mac.common_mcs import bicm_bits
+from ..mac.terminal import Heard, Terminal
+from ..ofdm.header import Frame
+from ..ofdm.receive.linear_frame import Equalised
+from ..ofdm.transmit.bursts import Content, PlannedFrames
 from ..qam import fold
 from .ofdm_air import Timing
 

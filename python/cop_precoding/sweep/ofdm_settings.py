@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import limits
-from ..ofdm import air
-from ..ofdm.adaptation import checked_rate
-from ..ofdm.coarse_offset import MAX_OFFSET
-from ..ofdm.planner import ByOrder, Planner
+from ..channels import emulator
+from ..mac.common_mcs import checked_rate
+from ..mac.transmitter import ByOrder, Transmitter
 from ..ofdm.waveform import Waveform
 
 LINK_REVISION = 2
@@ -34,12 +33,12 @@ class OfdmSettings:
     subcarriers: int = Waveform.subcarriers
     prefix: int = Waveform.prefix
     symbols: int = Waveform.symbols
-    sample_rate: float = air.Propagation.sample_rate
+    sample_rate: float = emulator.Propagation.sample_rate
     sounding_interval: int = 10
     frames: int = 2
     """How many of an interval's frames are simulated, evenly spread."""
-    profile: str = air.Propagation.profile
-    delay_spread: float = air.Propagation.delay_spread
+    profile: str = emulator.Propagation.profile
+    delay_spread: float = emulator.Propagation.delay_spread
     doppler: float = 0
     report_age: float = 0
     frequency_offset: float = 0
@@ -49,10 +48,10 @@ class OfdmSettings:
     clip_db: float | None = None
     dc_offset_db: float | None = None
     carrier_db: float | None = None
-    carrier_frequency: float = air.Interference.carrier_frequency
+    carrier_frequency: float = emulator.Interference.carrier_frequency
     impulse_db: float | None = None
-    impulse_samples: int = air.Interference.impulse_samples
-    impulse_rate: float = air.Interference.impulse_rate
+    impulse_samples: int = emulator.Interference.impulse_samples
+    impulse_rate: float = emulator.Interference.impulse_rate
     revision: int = LINK_REVISION
     """Of the link that measured the counts. It is the one field that no flag sets."""
 
@@ -67,13 +66,13 @@ class OfdmSettings:
         return self.code_rate == "auto"
 
     @property
-    def propagation(self) -> air.Propagation:
-        return air.Propagation(self.profile, self.delay_spread, self.doppler, self.sample_rate)
+    def propagation(self) -> emulator.Propagation:
+        return emulator.Propagation(self.profile, self.delay_spread, self.doppler, self.sample_rate)
 
     @property
-    def interference(self) -> air.Interference:
-        fields = dataclasses.fields(air.Interference)
-        return air.Interference(*(vars(self)[field.name] for field in fields))
+    def interference(self) -> emulator.Interference:
+        fields = dataclasses.fields(emulator.Interference)
+        return emulator.Interference(*(vars(self)[field.name] for field in fields))
 
     def waveform(self, antennas: int) -> Waveform:
         return Waveform(antennas, self.fft, self.subcarriers, self.prefix, self.symbols)
@@ -97,9 +96,9 @@ class OfdmSettings:
         limits.whole_number("sounding-interval", self.sounding_interval, 1, 10**6)
         limits.whole_number("frames", self.frames, 1, min(self.sounding_interval, 1000))
         limits.real_number("report-age", self.report_age, 0, 10)
-        limits.real_number("frequency-offset", self.frequency_offset, 0, MAX_OFFSET)
+        limits.real_number("frequency-offset", self.frequency_offset, 0, limits.MAX_OFFSET)
         limits.real_number("clock-offset", self.clock_offset, 0, 1000)
-        air.impairments(waveform, 1, phase_noise=self.phase_noise)
+        emulator.impairments(waveform, 1, phase_noise=self.phase_noise)
         self.propagation.draw(1, 1, 0)
         self.interference.added_to([], waveform, self.sample_rate)
         if self.evm_db is not None:
@@ -109,8 +108,8 @@ class OfdmSettings:
         if self.report_age and not self.doppler:
             raise ValueError("--report-age changes nothing in a still channel: give --doppler too")
         for each in precoders:
-            planner = Planner(waveform, users, each)
+            transmitter = Transmitter(waveform, users, each)
             if self.is_adaptive:
-                planner.choose()
+                transmitter.choose()
             else:
-                planner.check(order, checked_rate(self.code_rate))
+                transmitter.check(order, checked_rate(self.code_rate))

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 
 from .. import limits
-from ..channels.wideband import WidebandFile
+from ..channels.files.wideband import WidebandFile
 from .backends import Backend
 from .engine import run_sweep
 from .ofdm_settings import TARGET_FER

@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import _kernel
 from .._arrays import AnyArray, ComplexArray, CountArray, FloatArray, LabelArray
-from ..blocks.base import WORK_DONE, Block, Port, Streams
 from ..blocks.label_pairing import LabelPairing
-from ..blocks.transmitter import Transmitter
+from ..blocks.precoding_stage import PrecodingStage
+from ..blocks.runtime.base import WORK_DONE, Block, Port, Streams
 from ..channels.randomness import DrawGenerator, Purpose
 from ..precoders.base import Precoder
 from ..precoders.inverse import Factors, joined, right_inverses
@@ -73,7 +73,7 @@ class SharedInverses:
             return joined(self._found[first : first + len(channels)])
 
 
-class RecordingTransmitter(Transmitter):
+class RecordingStage(PrecodingStage):
     """Keeps the outages, hits and powers of each draw, for the report to tell in place of a log."""
 
     def __init__(

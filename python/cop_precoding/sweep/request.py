@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..channels.fading import Fading
-from ..channels.file import ChannelFile
-from ..channels.wideband import WidebandFile
+from ..channels.files.file import ChannelFile
+from ..channels.files.wideband import WidebandFile
 from ..precoders import load_plugin
 from ..precoders.plugin import UserPerturbation
 from ..qam import Qam

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import limits
 from ..channels.fading import Fading
-from ..ofdm.planner import ByOrder, by_order
+from ..mac.transmitter import ByOrder, by_order
 from ..precoders import make_precoder
 from ..precoders.base import Precoder
 from ..qam import Qam

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import limits
 from ..channels.fading import Fading
-from ..channels.file import ChannelFile, sample_size, spectrum
+from ..channels.files.file import ChannelFile, sample_size, spectrum
 from ..precoders.inverse import MAX_AMPLIFICATION
 from ..qam import Qam, awgn_snr_db
 from .settings import TARGET_SER

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..channels.formats.text import decode
+from ..channels.files.formats.text import decode
 from ..qam import Qam
 from .as_csv import from_csv, rows_of, to_csv
 from .as_matlab import from_matlab, to_matlab

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .. import __version__
 from .._arrays import ComplexArray
-from ..ofdm.planner import ByOrder
+from ..mac.transmitter import ByOrder
 from ..precoders.base import Precoder
 from ..precoders.inverse import are_small
 from .results import Key

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What an access point knows of its users' channels."""
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from ..ofdm.csi.report import Report, read_report
+from ..ofdm.receive.burst_detector import sensitivity
+from ..ofdm.waveform import Grid
+from .common_mcs import discounted
+
+STALE_SOUNDINGS = 3
+"""A report is dropped once this many later soundings have gone out."""
+
+
+class ChannelState:
+    """Its channels are (subcarriers, users, antennas), with each row over its user's noise."""
+
+    def __init__(self, grid: Grid, users: int) -> None:
+        self._grid, self._users = grid, users
+        self.soundings = 0
+        self._rows: dict[int, ComplexArray] = {}
+        self._sounded: dict[int, int] = {}
+        """For each user, the sounding that its rows are from."""
+        self._reports: dict[int, tuple[Report, Report | None]] = {}
+        """For each user, its last report and the one of the sounding before."""
+
+    @property
+    def ready(self) -> list[int]:
+        return sorted(
+            user
+            for user, number in self._sounded.items()
+            if self.soundings - number < STALE_SOUNDINGS
+        )
+
+    def update(self, report: bytes, strict: bool = False) -> int:
+        read = read_report(report, self._grid.waveform)
+        if read.user >= self._users:
+            raise ValueError(
+                f"the report is of user {read.user}: users run from 0 to {self._users - 1}"
+            )
+        age = (self.soundings - read.sounding) % 2**16
+        if age >= min(self.soundings, 2**15):
+            if strict:
+                raise ValueError(
+                    f"user {read.user} reports sounding {read.sounding}, which this access point "
+                    "has not sent: is another one on the same network?"
+                )
+            age = 0  # A program may replay stored reports to a new AccessPoint.
+        number = self.soundings - age
+        if number >= self._sounded.get(read.user, 0):
+            last, before = self._reports.get(read.user, (None, None))
+            is_repeated = last is not None and last.sounding == read.sounding
+            self._reports[read.user] = read, before if is_repeated else last
+            self._rows[read.user], self._sounded[read.user] = read.rows(self._grid), number
+        return read.user
+
+    def tell(self, channels: ComplexArray) -> None:
+        """Take the true channels in place of reports."""
+        for user in range(self._users):
+            self._rows[user], self._sounded[user] = channels[:, user], self.soundings
+
+    def hears_well(self, user: int) -> bool:
+        """A report may have come by luck, from a terminal that misses most bursts."""
+        return bool(np.square(np.abs(self._rows[user])).mean() > sensitivity(self._grid.waveform))
+
+    def channels(self, users: list[int]) -> ComplexArray:
+        return np.stack([self._rows[user] for user in users], axis=1)
+
+    def discounted_channels(self, users: list[int]) -> ComplexArray:
+        """The same, with the change between a user's last two reports counted as noise."""
+        rows = []
+        for user in users:
+            new, old = self._reports.get(user, (None, None))
+            rows.append(discounted(self._rows[user], new, old, self._grid))
+        return np.stack(rows, axis=1)

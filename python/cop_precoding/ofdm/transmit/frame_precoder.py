@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Precodes the subcarriers of a frame, for one set of users and their channels."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _kernel
+from ..._arrays import ComplexArray, RealArray
+from ...precoders.base import Precoder
+from ...precoders.inverse import right_inverses
+from ...precoders.prepared import PreparedPrecoder
+from ...qam import fold
+
+
+class Precoded(NamedTuple):
+    values: ComplexArray
+    """(frames, subcarriers, symbols, antennas) from the training on, at a mean power of 1."""
+    scales: RealArray
+    """(frames, subcarriers): what the data was multiplied by for that."""
+
+
+class FramePrecoder:
+    """`channels` is (subcarriers, users, antennas), with each row over its user's noise.
+
+    The arrays that it takes and gives are by subcarrier, and then by symbol.
+    """
+
+    def __init__(self, precoder: Precoder, channels: ComplexArray, training: ComplexArray) -> None:
+        _, users, antennas = channels.shape
+        self._bits, self.tau, self.channels = precoder.qam.bits, precoder.tau, channels
+        self._folded = None if precoder.tau is None else PreparedPrecoder(precoder, channels, 0)
+        regularised = precoder.needs_snr or precoder.tau is not None
+        factors = right_inverses(channels, math.sqrt(users) if regularised else None, tail=False)
+        w = factors.w[:, :antennas]
+        if not factors.usable.all():
+            w = np.where(factors.usable[:, None, None], w, 0)
+        lengths = np.sqrt(sum(np.einsum("kmn,kmn->kn", part, part) for part in (w.real, w.imag)))
+        scales = np.divide(users**-0.5, lengths, out=np.zeros_like(lengths), where=lengths > 1e-30)
+        self._linear = _kernel.scaled_product(w, scales)
+        self._training = self._linear.apply(training.T[:, None])
+        if self._folded is not None:
+            self._training *= _unit_scale(self._training)
+
+    def precode(self, symbols: ComplexArray, frames: int = 1) -> Precoded:
+        if self._folded is None:
+            data, bits = self._linear.apply(symbols), None
+        else:
+            data, bits = self._folded.run(symbols)[0], self._bits
+        return Precoded(*_kernel.scaled_frames(self._training, data, frames, bits))
+
+    def forecast(self, symbols: ComplexArray, sent: Precoded) -> tuple[RealArray, RealArray]:
+        """Each user's gain and SINR as (subcarriers, users), if the channels are true."""
+        scales, users = sent.scales[0, :, None], symbols.shape[2]
+        if self.tau is None:
+            beams = self._linear.apply(
+                np.tile(np.eye(users, dtype=np.complex64), (len(symbols), 1, 1))
+            )
+            powers = np.square(np.abs(beams @ self.channels.swapaxes(1, 2)) * scales[..., None])
+            own = np.einsum("knn->kn", powers)
+            return np.sqrt(own), own / (1 + np.maximum(powers.sum(axis=1) - own, 0))
+        gain, kept = float(scales.max()), scales[:, 0] > 0
+        if not gain:
+            return (np.zeros((len(scales), users)),) * 2
+        received = sent.values[0, kept, 1:] @ self.channels[kept].swapaxes(1, 2)
+        errors = fold(received / gain - symbols[kept], self.tau)
+        # A terminal has one noise level for all its subcarriers.
+        noises = np.square(np.abs(errors)).mean(axis=(0, 1)) + gain**-2
+        return np.tile(scales, users), kept[:, None] / noises
+
+
+def _unit_scale(values: ComplexArray) -> np.float32:
+    """What makes the mean total power on a subcarrier 1."""
+    power = _kernel.energies(values.reshape(len(values), -1)).mean() / values.shape[1]
+    return np.float32(power**-0.5 if power > 0 else 0)
