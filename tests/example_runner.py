@@ -12,6 +12,20 @@ from app_runner import ROOT
 
 BLOCKS = Path(sys.prefix, "share/gnuradio/grc/blocks")
 ON_SCREEN = ("xvfb-run", "-a", "-s", "-screen 0 1600x1000x24")
+ON_LAPTOP = ("xvfb-run", "-a", "-s", "-screen 0 1366x768x24")
+CLOSE_WINDOW = """
+import threading
+
+# This leaves room for a dock at the side, and for a title bar and two panels.
+assert top.width() <= 1366 - 72 and top.height() <= 768 - 120, top.size()
+for area in top.findChildren(Qt.QAbstractScrollArea):
+    assert not area.horizontalScrollBar().isVisible(), "cropped at the side"
+    assert not area.verticalScrollBar().isVisible(), "cropped at the bottom"
+top.close()
+left = [each for each in threading.enumerate() if type(each) is threading.Thread]
+assert not left, f"these would go on to use deleted widgets: {left}"
+"""
+"""The end of a script that drives the window `top`."""
 
 
 def call(*command, folder, timeout=120):
