@@ -10,15 +10,19 @@ import pickle
 import sys
 import traceback
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 
 class UserCode:
     """Pickles by value, with whatever it uses of the modules that lie beside its own."""
+
+    around_call: ClassVar[Callable[[], AbstractContextManager[None]]] = contextlib.nullcontext
+    """A worker replaces this, to look after a debugger that the function opens."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -30,7 +34,8 @@ class UserCode:
 
     def call(self, who: str, /, *arguments: Any, **keywords: Any) -> Any:
         try:
-            return self.function(*arguments, **keywords)
+            with UserCode.around_call():
+                return self.function(*arguments, **keywords)
         except (Exception, SystemExit) as error:
             raise blamed(who, error, self._file, self._lines) from error
 

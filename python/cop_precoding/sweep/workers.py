@@ -5,6 +5,7 @@ They start as plain interpreters, so the caller's script is not run again and ne
 A death costs only the dead worker's own job, where the pools of multiprocessing and loky fail all.
 """
 
+import contextlib
 import multiprocessing
 import os
 import pickle
@@ -19,13 +20,15 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from typing import Any
 
+from .console import QUIT_DEBUGGER, WANTS_TERMINAL, WorkerConsole, terminal_lent
 from .errors import BackendError
 from .progress import tell
 
 ATTEMPTS = 3
 """How many workers may die of one job."""
-_START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve()"
+_START = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve()"
 _ENVIRONMENT = {
+    "PYTHONUNBUFFERED": "1",  # This covers C's printf() too.
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
@@ -46,7 +49,7 @@ class WorkerPool(Executor):
         # though, holding each worker to one could stack the workers of two runs on the same.
         hold = hasattr(os, "sched_setaffinity") and count == usable_cores()
         cores = sorted(os.sched_getaffinity(0)) if hold else [None] * count
-        self._workers = [_Worker(core) for core in cores]
+        self._workers = [_Worker(core, self._retire) for core in cores]
         self._idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
         for worker in self._workers:
             self._idle.put(worker)
@@ -61,11 +64,14 @@ class WorkerPool(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
         """End the workers at once, whatever they are doing."""
         self._threads.shutdown(wait=False, cancel_futures=True)
-        for worker in self._workers:
-            worker.retire()
+        self._retire("the workers have been shut down")
         self._threads.shutdown()
         for worker in self._workers:
             worker.bury()
+
+    def _retire(self, reason: str) -> None:
+        for worker in self._workers:
+            worker.retire(reason)
 
     def _run(self, job: bytes) -> Any:
         worker = self._idle.get()
@@ -81,27 +87,27 @@ class WorkerPool(Executor):
 class _Worker:
     """One place in the pool. Its process starts when it is first needed."""
 
-    def __init__(self, core: int | None) -> None:
+    def __init__(self, core: int | None, retire_all: Callable[[str], None]) -> None:
         self._core = core
+        self._retire_all = retire_all
         self._lock = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
-        self._is_retired = False
+        self._why_retired = ""
 
     def answer(self, job: bytes) -> bytes:
         for attempt in range(1, ATTEMPTS + 1):
             self._ensure_started()
             try:
-                self._connection.send_bytes(job)
-                return self._connection.recv_bytes()
+                return self._exchange(job)
             except (EOFError, OSError):
                 cause = self.bury()
-            if attempt < ATTEMPTS and not self._is_retired:
+            if attempt < ATTEMPTS and not self._why_retired:
                 tell(f"a worker died ({cause}): another one takes over its work")
         raise BackendError(f"{ATTEMPTS} workers in turn died of the same work ({cause})")
 
-    def retire(self) -> None:
+    def retire(self, reason: str) -> None:
         with self._lock:
-            self._is_retired = True
+            self._why_retired = reason
             if self._process:
                 self._process.kill()
 
@@ -110,23 +116,36 @@ class _Worker:
         if self._process is None:
             return ""
         self._connection.close()
-        self._process.communicate()
-        status, self._process = self._process.returncode, None
+        self._lifeline.close()
+        status, self._process = self._process.wait(), None
         if status == -signal.SIGKILL:
             return "killed, perhaps for want of memory"
         return f"exit status {status}" if status >= 0 else str(signal.strsignal(-status))
 
+    def _exchange(self, job: bytes) -> bytes:
+        self._connection.send_bytes(job)
+        with contextlib.ExitStack() as stack:
+            while (reply := self._connection.recv_bytes()) in (WANTS_TERMINAL, QUIT_DEBUGGER):
+                if reply == QUIT_DEBUGGER:
+                    self._retire_all("stopped from the debugger")
+                else:
+                    stack.enter_context(terminal_lent())
+                    self._connection.send_bytes(b"")
+        return reply
+
     def _ensure_started(self) -> None:
         with self._lock:
-            if self._is_retired:
-                raise BackendError("the workers have been shut down")
+            if self._why_retired:
+                raise BackendError(self._why_retired)
             if self._process is None:
                 self._connection, theirs = multiprocessing.Pipe()
-                with theirs:
+                their_lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
+                with theirs, their_lifeline:
+                    ends = theirs.fileno(), their_lifeline.fileno()
                     self._process = subprocess.Popen(
-                        [sys.executable, "-c", _START, str(theirs.fileno()), *sys.path],
-                        stdin=subprocess.PIPE,
-                        pass_fds=[theirs.fileno()],
+                        [sys.executable, "-c", _START, *map(str, ends), *sys.path],
+                        stdin=None if os.isatty(0) else subprocess.DEVNULL,
+                        pass_fds=ends,
                         env=os.environ | _ENVIRONMENT,
                     )
                 if self._core is not None:
@@ -134,17 +153,20 @@ class _Worker:
 
 
 def serve() -> None:
-    """A worker's life. It ends as soon as its standard input does, even if the parent is killed."""
+    """A worker's life. It ends as soon as its lifeline closes, even if the parent is killed."""
 
     def end_with_parent() -> None:
-        os.read(0, 1)
+        os.read(int(sys.argv[2]), 1)
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     connection = Connection(int(sys.argv[1]))
+    console = WorkerConsole(connection)
     while True:
         try:
-            connection.send_bytes(_outcome(connection.recv_bytes()))
+            outcome = _outcome(connection.recv_bytes())
+            console.end_job()
+            connection.send_bytes(outcome)
         except (EOFError, OSError):
             return
 
