@@ -28,7 +28,7 @@ if(SKBUILD)
     set(CMAKE_INSTALL_BINDIR ${SKBUILD_SCRIPTS_DIR})
     set(CMAKE_INSTALL_DATADIR ${SKBUILD_DATA_DIR}/share)
 endif()
-find_package(pybind11 CONFIG REQUIRED)
+include(cmake/Pybind11.cmake)
 find_package(Eigen3 3.4 CONFIG REQUIRED)
 include(cmake/Highway.cmake)
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""How the build chooses its Python and its Highway. .ci/installs tries the installs themselves."""
+"""How the build chooses its Python and its libraries. .ci/installs tries the installs."""
 
 import os
 import shutil
@@ -82,6 +82,46 @@ def test_cmake_names_the_least_highway_when_it_finds_an_older_one(tmp_path, vers
     done = run("cmake", "-S", tmp_path, "-B", tmp_path / "build")
     refused = version in ("0.16.0", "1.0.2")
     assert (done.returncode, "Highway 1.0.3 or later" in done.stderr) == (refused, refused)
+
+
+@pytest.mark.parametrize(
+    ("numpy", "systems", "pythons", "chosen"),
+    [
+        ("1.24.2", "2.10.3", None, "2.10.3"),
+        ("2.0.0", "2.11.1", None, None),
+        ("2.0.0", "2.12.0", None, "2.12.0"),
+        ("2.2.4", "2.10.3", "3.0.1", "3.0.1"),
+        ("2.2.4", "2.10.3", "2.11.1", None),
+    ],
+)
+def test_cmake_takes_a_pybind11_that_suits_numpy(tmp_path, numpy, systems, pythons, chosen):
+    python = environment(tmp_path / "env", None)
+    (tmp_path / "numpy.py").write_text(f"__version__ = {numpy!r}")
+    for version in filter(None, (systems, pythons)):
+        (tmp_path / version).mkdir()
+        (tmp_path / version / "pybind11Config.cmake").touch()
+        (tmp_path / version / "pybind11ConfigVersion.cmake").write_text(
+            f"""set(PACKAGE_VERSION {version})
+            if(NOT PACKAGE_VERSION VERSION_LESS PACKAGE_FIND_VERSION)
+                set(PACKAGE_VERSION_COMPATIBLE TRUE)
+            endif()"""
+        )
+    if pythons:
+        (tmp_path / "pybind11.py").write_text(f"print('{tmp_path / pythons}')")
+    (tmp_path / "CMakeLists.txt").write_text(
+        f"""cmake_minimum_required(VERSION 3.21)
+        project(trial NONE)
+        set(Python_EXECUTABLE {python})
+        set(CMAKE_PREFIX_PATH {tmp_path / systems})
+        set(CMAKE_FIND_USE_CMAKE_SYSTEM_PATH OFF)
+        set(CMAKE_FIND_USE_SYSTEM_ENVIRONMENT_PATH OFF)
+        include("{ROOT}/cmake/Pybind11.cmake")
+        message("chose ${{pybind11_VERSION}}")
+        """
+    )
+    done = run("cmake", "-S", tmp_path, "-B", tmp_path / "build", PYTHONPATH=str(tmp_path))
+    assert (f"chose {chosen}" if chosen else "pip install 'pybind11>=2.12'") in done.stderr
+    assert done.returncode == (chosen is None)
 
 
 def test_the_manifest_agrees_with_the_citation():
