@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import dataclasses
 import zlib
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -196,11 +195,8 @@ class Endless:
         pass
 
 
-def written(batch, antennas):
-    """(samples, antennas), at a scale that does not clip."""
-    streams = np.empty((antennas, batch.samples), np.complex64)
-    assert batch.write(1 / 64, list(streams), 0) == 0
-    return 64 * streams.T
+def written(plan, _):
+    return plan.samples()
 
 
 class Held:
@@ -237,18 +233,6 @@ def test_frames_that_are_made_together_are_those_made_one_by_one(simd_target, pr
     ]
     together = np.concatenate([written(batch, antennas) for batch in batches])
     np.testing.assert_allclose(together, np.concatenate(frames), atol=1e-5)
-
-
-def test_the_wait_for_reports_begins_when_the_sounding_is_written(monkeypatch):
-    clock = SimpleNamespace(monotonic=lambda: 0)
-    monkeypatch.setattr("gnuradio.cop_precoding.mac.scheduler.time", clock)
-    schedule = Scheduler(Loop().ap._transmitter, [Endless()] * 4, interval=1, timeout=1)
-    sounding = schedule.next_batch()
-    clock.monotonic = lambda: 5
-    written(sounding, 4)
-    assert schedule.next_batch() is None
-    clock.monotonic = lambda: 6.1
-    assert schedule.next_batch().length == SMALL.sounding_samples
 
 
 def test_a_schedule_that_chooses_its_users_starves_none():

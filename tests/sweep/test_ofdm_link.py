@@ -1,7 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-import gc
 import json
-import logging
 import re
 
 import numpy as np
@@ -9,12 +7,8 @@ import pytest
 import scipy.optimize
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.channels.capacity import sum_capacity
-from gnuradio.cop_precoding.sweep import backends
-from gnuradio.cop_precoding.sweep.ofdm_flowgraph import run_script
-from gnuradio.cop_precoding.sweep.workers import WorkerPool
 from scipy.special import logsumexp
 
-from flowgraphs import LOGGER, mapped_buffers
 from ofdm_loop import gaussian
 
 SMALL = {
@@ -39,29 +33,6 @@ def records(base=SMALL, **changes):
 
 def flat(gains, draws=1):
     return np.tile(np.diag(gains).astype(complex), (draws, 72, 1, 1))
-
-
-def test_a_unit_frees_its_buffers_without_the_garbage_collector(caplog):
-    caplog.set_level(logging.ERROR, LOGGER)  # A unit silences the log, and this restores it.
-    gc.disable()
-    try:
-        before = mapped_buffers()
-        run_script(iter(()), cop.Waveform(4), 4, 1)
-        assert mapped_buffers() <= before
-    finally:
-        gc.enable()
-
-
-def test_the_default_workers_fit_in_the_systems_shared_memory(tmp_path, monkeypatch):
-    started = []
-    monkeypatch.setattr(backends, "usable_cores", lambda: 64)
-    monkeypatch.setattr(backends, "fitting_workers", lambda wanted, _: wanted)
-    monkeypatch.setattr(backends, "SEGMENT_LIMIT", tmp_path / "shmmni")
-    monkeypatch.setattr(backends, "WorkerPool", lambda n: started.append(n) or WorkerPool(1))
-    for limit in (1, 100, 4096):
-        backends.SEGMENT_LIMIT.write_text(f"{limit}\n")
-        records(workers=None, channels=1, snr_db=20)
-    assert started == [1, 9, 64]  # A 2 x 2 link has four streams, of two segments each.
 
 
 def test_sounded_rzf_at_32_users_loses_a_tenth_near_the_independent_trials_38_4_db():

@@ -5,15 +5,13 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 import pmt
 
 from .._arrays import ComplexArray
-from ..ofdm.transmit.bursts import Batch, one_burst
-from ..precoders.threads import in_threads
+from ..ofdm.transmit.bursts import FixedBurst, Plan, write_plans
 from .runtime.base import POLL_SECONDS, WORK_DONE, Block, Port, Streams, log
 from .runtime.messages import bytes_of
 
@@ -26,7 +24,7 @@ class Bursts(Protocol):
     def is_spent(self) -> bool: ...
     def restart(self) -> None: ...
     def take_report(self, report: bytes) -> None: ...
-    def next_batch(self) -> Batch | None: ...
+    def next_batch(self) -> Plan | None: ...
 
 
 class BurstSender(Block):
@@ -47,7 +45,7 @@ class BurstSender(Block):
         self.lock = threading.Lock()
         self.clock: tuple[Callable[[], float], float, float] | None = None
         self.counts = {"samples": 0, "clipped": 0, "refused_reports": 0}
-        self._flush = one_burst(np.zeros((flush, len(outputs)), np.complex64))
+        self._flush = FixedBurst(np.zeros((flush, len(outputs)), np.complex64))
         self._free_at = Fraction(0)
         self.message_port_register_in(_REPORTS)
         self.set_msg_handler(_REPORTS, self._on_report)
@@ -84,27 +82,26 @@ class BurstSender(Block):
                 place += batch.length
         return self._send_spilt(outputs, written) if self._spilt.size else written
 
-    def _next_batches(self, room: int) -> list[Batch]:
+    def _next_batches(self, room: int) -> list[Plan]:
         """Only the last may pass the room. The reports wait for this call to end."""
         batches = []
         with self.lock:
             while room > 0 and (batch := self._bursts.next_batch()):
                 batches.append(batch)
-                room -= batch.samples
+                room -= batch.total
         is_pause, self._is_flushed = not (batches or self._is_flushed), not batches
         return [self._flush] if is_pause and self._flush.length else batches
 
-    def _write(self, batches: list[Batch], outputs: Streams) -> int:
+    def _write(self, batches: list[Plan], outputs: Streams) -> int:
         jobs, written = [], 0
         for batch in batches:
-            if written + batch.samples <= len(outputs[0]):
-                jobs.append(partial(batch.write, self._scale, outputs, written))
-                written += batch.samples
+            if written + batch.total <= len(outputs[0]):
+                jobs.append((batch, outputs, written))
+                written += batch.total
             else:
-                self._spilt = np.empty((len(outputs), batch.samples), np.complex64)
-                jobs.append(partial(batch.write, self._scale, list(self._spilt), 0))
-        left, threads = iter(jobs), range(min(self._threads, len(jobs)))
-        self.counts["clipped"] += sum(in_threads(lambda _: sum(job() for job in left), threads))
+                self._spilt = np.empty((len(outputs), batch.total), np.complex64)
+                jobs.append((batch, list(self._spilt), 0))
+        self.counts["clipped"] += write_plans(jobs, self._scale, self._threads)
         return written
 
     def _send_spilt(self, outputs: Streams, written: int) -> int:

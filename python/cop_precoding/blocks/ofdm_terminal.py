@@ -24,10 +24,8 @@ class ofdm_terminal(BacklogBlock):
     each burst for this user. Optional outputs, for a plot: the data symbols after the fold; before.
     """
 
-    _receiver = Terminal
-
     def __init__(self, waveform: Waveform, user: int) -> None:
-        self._terminal = self._receiver(waveform, user)
+        self._terminal = Terminal(waveform, user)
         self._user = int(user)
         self._bytes = 0
         super().__init__("ofdm_terminal", 1, 2, required=0)

@@ -8,6 +8,7 @@ import numpy as np
 from .. import limits
 from .._arrays import ComplexArray
 from ..ofdm.waveform import Waveform
+from ..precoders.threads import MAX_THREADS
 from .common_mcs import Choice
 from .transmitter import Transmitter
 
@@ -18,7 +19,8 @@ class AccessPoint:
     def __init__(
         self, waveform: Waveform, users: int, precoder: str = "cop:reg=wiener", threads: int = 1
     ) -> None:
-        self._transmitter = Transmitter(waveform, users, precoder, threads)
+        self._transmitter = Transmitter(waveform, users, precoder)
+        self._threads = limits.whole_number("threads", threads, 1, MAX_THREADS)
         self.served: list[int] = []
         """The users whose payloads the last frame carried."""
 
@@ -33,7 +35,7 @@ class AccessPoint:
 
     def sounding(self) -> ComplexArray:
         """Return a burst of (samples, antennas) from which each terminal makes its report."""
-        return self._transmitter.sounding()
+        return self._transmitter.sounding().samples()
 
     def update(self, report: bytes) -> int:
         """Take a terminal's report, and return its user. One that is refused changes nothing.
@@ -65,10 +67,10 @@ class AccessPoint:
         A user who is not `ready`, or whose payload is empty or None, is left out.
         """
         checked = _checked(payloads, self._transmitter.users, self.payload_bytes(order, code_rate))
-        frame = self._transmitter.plan(checked, order, code_rate)
-        burst = frame.samples()
-        self._transmitter.count_as_sent(frame)
-        self.served = frame.users
+        plan, users = self._transmitter.plan(checked, order, code_rate)
+        burst = plan.samples(threads=self._threads)
+        self._transmitter.count_as_sent(users)
+        self.served = users
         return burst
 
 

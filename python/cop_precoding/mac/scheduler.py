@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from .. import limits
-from .._arrays import AnyArray
 from ..ofdm.csi.report import read_report
-from ..ofdm.transmit.bursts import Batch, one_burst
+from ..ofdm.transmit.bursts import Plan
 from .common_mcs import Choice, checked_rate
 from .silence import SilenceWatch
 from .transmitter import Transmitter
@@ -79,7 +78,7 @@ class Scheduler:
     def is_spent(self) -> bool:
         return all(queue.is_spent for queue in self._queues)
 
-    def next_batch(self) -> Batch | None:
+    def next_batch(self) -> Plan | None:
         """None if there is nothing to send just now."""
         now = time.monotonic()
         self._watch.check(now)
@@ -99,16 +98,7 @@ class Scheduler:
         self._frames_left, self._sounded_at, self._sent_at = self._interval, now, now
         self.soundings += 1
         self._watch.note_sounding(now)
-        return self._timed(one_burst(self._transmitter.sounding()))
-
-    def _timed(self, sounding: Batch) -> Batch:
-        """The wait begins when a sounding is written, for the frames before it may take long."""
-
-        def write(scale: float, streams: Sequence[AnyArray], first: int) -> int:
-            self._sounded_at = self._sent_at = time.monotonic()
-            return sounding.write(scale, streams, first)
-
-        return sounding._replace(write=write)
+        return self._transmitter.sounding()
 
     def _choice(self, waiting: list[int]) -> Choice:
         if self._modulation:
@@ -122,17 +112,17 @@ class Scheduler:
             missed[user] = 0 if user in choice.users else missed[user] + 1
         return choice
 
-    def _frames(self, choice: Choice) -> Batch:
+    def _frames(self, choice: Choice) -> Plan:
         order, code_rate, users = choice
         size, count = self._transmitter.code(order, code_rate).capacity, 1
         if self._modulation:  # An automatic choice holds for one frame.
             count = math.ceil(self._frames_left / math.ceil(self._frames_left / self._most_frames))
         payloads = {user: self._queues[user].peek(count * size) for user in users}
         count = max(1, min(map(len, payloads.values())) // size)
-        planned = self._transmitter.plan(payloads, order, code_rate, count)
-        self._transmitter.count_as_sent(planned)
-        for user in planned.users:
+        plan, served = self._transmitter.plan(payloads, order, code_rate, count)
+        self._transmitter.count_as_sent(served, count)
+        for user in served:
             self._queues[user].drop(min(len(payloads[user]), count * size))
         self._frames_left -= count
         self.frames += count
-        return Batch(count, self._transmitter.waveform.frame_samples, planned.write)
+        return plan

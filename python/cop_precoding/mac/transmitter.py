@@ -9,7 +9,7 @@ from .. import limits
 from .._arrays import ComplexArray
 from ..ofdm.header import MIN_RATE, Frame, PreambleAndHeader, Sounding, packed
 from ..ofdm.packet import PacketCode, packet_code, rate_steps
-from ..ofdm.transmit.bursts import PlannedFrames, sounding_burst
+from ..ofdm.transmit.bursts import FixedBurst, Frames, Packets, Plan, sounding_symbols
 from ..ofdm.transmit.frame_precoder import FramePrecoder
 from ..ofdm.waveform import Waveform, grid_of
 from ..precoders import make_precoder
@@ -22,11 +22,11 @@ ByOrder = dict[int, Precoder | ValueError]
 """A precoder for each order, or why there is none."""
 
 
-def by_order(spec: str, users: int, antennas: int, threads: int = 1) -> ByOrder:
+def by_order(spec: str, users: int, antennas: int) -> ByOrder:
     precoders: ByOrder = {}
     for order in ORDERS:
         try:
-            precoders[order] = method = make_precoder(spec, Qam(order), threads)
+            precoders[order] = method = make_precoder(spec, Qam(order))
             method.check_size(users, antennas)
         except ValueError as error:
             precoders[order] = error
@@ -38,19 +38,17 @@ def by_order(spec: str, users: int, antennas: int, threads: int = 1) -> ByOrder:
 class Transmitter:
     """One thread at a time may use it. The methods that AccessPoint shares are described there."""
 
-    def __init__(
-        self, waveform: Waveform, users: int, precoder: str | ByOrder, threads: int = 1
-    ) -> None:
+    def __init__(self, waveform: Waveform, users: int, precoder: str | ByOrder) -> None:
         self._grid, self.waveform = grid_of(waveform), waveform
         self.users, self.antennas = limits.check_size(users, waveform.antennas)
         self._opening = PreambleAndHeader(self._grid)
         self._state = ChannelState(self._grid, self.users)
-        self._sent, self._threads = [0] * self.users, threads
+        self._sent = [0] * self.users
         self.set_precoder(precoder)
 
     def set_precoder(self, precoder: str | ByOrder) -> None:
         if not isinstance(precoder, dict):
-            precoder = by_order(precoder, self.users, self.antennas, self._threads)
+            precoder = by_order(precoder, self.users, self.antennas)
         self._precoders = precoder
         self._forget()
 
@@ -62,9 +60,10 @@ class Transmitter:
     def ready(self) -> list[int]:
         return self._state.ready
 
-    def sounding(self) -> ComplexArray:
+    def sounding(self) -> Plan:
         self._state.soundings += 1
-        return sounding_burst(self._grid, self._opening.samples(Sounding(self._state.soundings)))
+        opening = self._opening.samples(Sounding(self._state.soundings))
+        return FixedBurst(opening, sounding_symbols(self._grid))
 
     def update(self, report: bytes, strict: bool = False) -> int:
         user = self._state.update(report, strict)
@@ -96,19 +95,22 @@ class Transmitter:
 
     def plan(
         self, payloads: Mapping[int, bytes], order: int, code_rate: float, frames: int = 1
-    ) -> PlannedFrames:
-        """It leaves out users who are not ready or have no bytes. Then call count_as_sent()."""
+    ) -> tuple[Plan, list[int]]:
+        """Also returns whom it serves: the users who are ready and have bytes."""
         code = self.code(order, code_rate)
-        opening = self._opening.samples(self._header(code, code_rate))
-        packets = {
-            user: (self._sent[user], payloads[user]) for user in self.ready if payloads.get(user)
-        }
-        beams = self._beams_for(code.qam.order, list(packets)) if packets else None
-        return PlannedFrames(self._grid, opening, code, packets, beams, frames)
+        header = self._header(code, code_rate)
+        opening = self._opening.samples(header)
+        users = [user for user in self.ready if payloads.get(user)]
+        if not users:
+            silence = self.waveform.frame_samples - len(opening), self.antennas
+            return FixedBurst(opening, np.zeros(silence, np.complex64)), users
+        packets = {user: (self._sent[user], payloads[user]) for user in users}
+        content = Packets(self._grid, code, packets, header.tau is not None, frames)
+        return Frames(opening, content, self._beams_for(code.qam.order, users)), users
 
-    def count_as_sent(self, planned: PlannedFrames) -> None:
-        for user in planned.users:
-            self._sent[user] += planned.frames
+    def count_as_sent(self, users: list[int], frames: int = 1) -> None:
+        for user in users:
+            self._sent[user] += frames
 
     def _header(self, code: PacketCode, code_rate: float) -> Frame:
         return Frame(code.qam.order, rate_steps(code_rate), self._precoder(code.qam.order).tau)

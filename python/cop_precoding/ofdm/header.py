@@ -30,7 +30,10 @@ class Frame(NamedTuple):
     tau: float | None
 
 
-def packed(header: Sounding | Frame) -> bytes:
+Header = Sounding | Frame
+
+
+def packed(header: Header) -> bytes:
     if isinstance(header, Sounding):
         return (_VERSION << 29 | header.number % 2**16).to_bytes(4, "big")
     fields = ORDERS.index(header.order) << 24 | header.rate << 14 | _tau_code(header)
@@ -38,7 +41,7 @@ def packed(header: Sounding | Frame) -> bytes:
 
 
 @functools.lru_cache(maxsize=64)
-def unpacked(data: bytes) -> Sounding | Frame | None:
+def unpacked(data: bytes) -> Header | None:
     word = int.from_bytes(data, "big")
     if word >> 16 == _VERSION << 13:
         return Sounding(word % 2**16)
@@ -84,9 +87,9 @@ class PreambleAndHeader:
         self._code = TransportCode(4, MIN_RATE, 2, (waveform.opening_symbols - 1) * self._carriers)
         # Another waveform's header then fails its CRC.
         self._seed = grid.seed(Sequence.HEADER) ^ waveform.antennas << 8 ^ waveform.symbols
-        self._made: dict[type, tuple[Sounding | Frame, ComplexArray]] = {}
+        self._made: dict[type, tuple[Header, ComplexArray]] = {}
 
-    def samples(self, header: Sounding | Frame) -> ComplexArray:
+    def samples(self, header: Header) -> ComplexArray:
         """(samples, antennas). Each kind's last is kept, as most frames open as the one before."""
         kind = type(header)
         if kind not in self._made or self._made[kind][0] != header:
@@ -97,7 +100,7 @@ class PreambleAndHeader:
             self._made[kind] = header, samples
         return self._made[kind][1]
 
-    def values(self, header: Sounding | Frame) -> ComplexArray:
+    def values(self, header: Header) -> ComplexArray:
         """(symbols, subcarriers, antennas)."""
         waveform = self._grid.waveform
         steps = QPSK.map(self._code.encode([packed(header)], [self._seed])).reshape(
@@ -108,7 +111,7 @@ class PreambleAndHeader:
         values[1:, self._grid.even] *= steps.cumprod(axis=0)[..., None]
         return values
 
-    def read(self, received: ComplexArray) -> Sounding | Frame | None:
+    def read(self, received: ComplexArray) -> Header | None:
         """`received` is (symbols, subcarriers) of the opening."""
         even = received[:, self._grid.even].astype(np.complex128)
         steps = (even[1:] * even[:-1].conj()).ravel()

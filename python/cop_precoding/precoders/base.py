@@ -80,6 +80,12 @@ class Precoder:
         limits.noise_variance(snr_db)
         return snr_db
 
+    def loading(self, users: int, snr_db: float | None) -> float | None:
+        """The root of the regulariser, if there is one."""
+        if not self.needs_snr:
+            return None
+        return math.sqrt(users * limits.noise_variance(self.checked_snr_db(snr_db)))
+
     def _factorise(self, channels: AnyArray, noise: float | None) -> Factors:
         return right_inverses(channels, noise)
 

@@ -41,9 +41,7 @@ class PreparedPrecoder:
         self._is_stack = channels.ndim == 3
         stack = channels if self._is_stack else channels[None]
         self._count, self._users, self._antennas = stack.shape
-        noise = None
-        if precoder.needs_snr:
-            noise = math.sqrt(self._users * limits.noise_variance(precoder.checked_snr_db(snr_db)))
+        noise = precoder.loading(self._users, snr_db)
 
         def prepare(share: slice) -> _Part:
             return _Part(precoder, share, known or precoder._factorise(stack[share], noise))
@@ -98,9 +96,9 @@ class PreparedPrecoder:
         self.nodes = nodes if nodes is None or self._is_stack else nodes[0]
         return samples.reshape(*shape[:-1], self._antennas)
 
-    def run(self, symbols: ComplexArray) -> StackOutcome:
+    def run(self, symbols: ComplexArray, threads: int | None = None) -> StackOutcome:
         """The same for checked (C, T, N) symbols, with the search's costs."""
-        spans = shares(symbols.shape[1], self._precoder.threads // len(self._parts))
+        spans = shares(symbols.shape[1], (threads or self._precoder.threads) // len(self._parts))
         jobs = list(itertools.product(self._parts, spans))
         outcome = jobs[0][0].run(symbols) if len(jobs) == 1 else self._run_jobs(jobs, symbols)
         if outcome[2] is not None:

@@ -11,7 +11,8 @@ from ..channels import emulator
 from ..channels.multipath import Multipath, Responses
 from ..channels.randomness import DrawGenerator, Purpose
 from ..channels.tdl import SINC_TAPS
-from ..ofdm.waveform import Waveform, grid_of
+from ..ofdm.transmit.bursts import UNCLIPPED, Plan
+from ..ofdm.waveform import grid_of
 from .ofdm_settings import OfdmSettings
 from .settings import Settings
 
@@ -25,11 +26,6 @@ class Timing(NamedTuple):
     """In subcarriers."""
     clock_offset: float
     """As a ratio."""
-
-
-def sender_scale(link: OfdmSettings, waveform: Waveform) -> float:
-    """What puts the clipping level at 1, or else leaves every sample far below that."""
-    return 2.0**-20 if link.clip_db is None else emulator.antenna_scale(waveform, link.clip_db)
 
 
 class Air:
@@ -61,9 +57,13 @@ class Air:
         place = (2 * burst - 1) * link.sounding_interval // (2 * link.frames)
         return wait + place * waveform.frame_samples
 
-    def carry(self, burst: int, snr_db: float, x: ComplexArray) -> list[ComplexArray]:
+    def carry(self, burst: int, snr_db: float, plan: Plan) -> list[ComplexArray]:
         """Each user's samples, up to where the burst's result is due."""
         waveform, number = self._waveform, self._first_burst + burst
+        clip_db = self._link.clip_db
+        x = plan.samples(
+            UNCLIPPED if clip_db is None else emulator.antenna_scale(waveform, clip_db)
+        )
         if self._evm:
             variance = self._evm * waveform.fft / waveform.subcarriers / waveform.antennas
             generator = DrawGenerator(self._seed, Purpose.DISTORTION)

@@ -1,56 +1,44 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The OFDM link, run for one unit of a sweep: which bursts it sends, and what it counts."""
+"""The OFDM link, run for one unit of a sweep: which bursts it sends, and what it counts.
+
+It drives the blocks' own transmitter, emulator and terminals without a flowgraph. There, a report
+comes whenever GNU Radio's scheduler lets it, and the counts would depend on more than the seed.
+"""
 
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
+from .._arrays import LabelArray
 from ..channels.capacity import sum_capacity
 from ..channels.files.wideband import Taps
-from ..mac.common_mcs import Choice
-from ..mac.terminal import Heard
+from ..mac.common_mcs import Choice, bicm_bits
+from ..mac.terminal import Heard, Terminal
 from ..mac.transmitter import Transmitter
-from .ofdm_air import Air, sender_scale
-from .ofdm_flowgraph import Passage, run_script
-from .ofdm_probes import OpenTerminal, Sent, truth_of
+from ..ofdm.transmit.bursts import Frames, Packets
+from .ofdm_air import Air
+from .ofdm_genie import Genie
 from .ofdm_settings import OfdmSettings
 from .results import Key
 from .statistics import FrameCounts
 from .unit import Unit, UnitOutcome
 
-
-class _Tally(NamedTuple):
-    """One draw at one point. The terminals fill in its arrays of (frames, users)."""
-
-    delivered: RealArray
-    bicm_rates: RealArray
-    served: int
-    payload_rate: float
-    """The bit/s/Hz that one delivered payload adds."""
-    capacity: float
-
-    def row(self) -> tuple[int, int, float, float, float]:
-        """One draw of FrameCounts."""
-        frames, delivered = len(self.delivered), int(self.delivered.sum())
-        sent, bicm_rate = frames * self.served, float(self.bicm_rates.sum()) / frames
-        return sent - delivered, sent, delivered * self.payload_rate, bicm_rate, self.capacity
+_Row = tuple[int, int, float, float, float]
+"""One draw of FrameCounts."""
 
 
 def run_unit(unit: Unit) -> UnitOutcome:
-    started, settings, link = time.perf_counter(), unit.settings, unit.settings.ofdm
+    started, link = time.perf_counter(), unit.settings.ofdm
     assert link
-    tallies: dict[Key, list[_Tally]] = defaultdict(list)
-    script = (each for draw in unit.draws for each in _Draw(unit, link, draw).script(tallies))
-    waveform = link.waveform(settings.antennas)
-    run_script(script, waveform, settings.users, sender_scale(link, waveform))
+    rows: dict[Key, list[_Row]] = defaultdict(list)
+    for draw in unit.draws:
+        for key, row in _Draw(unit, link, draw).rows():
+            rows[key].append(row)
     counts = {
-        key: FrameCounts._make(map(np.array, zip(*map(_Tally.row, draws), strict=True)))
-        for key, draws in tallies.items()
+        key: FrameCounts._make(map(np.array, zip(*draws, strict=True)))
+        for key, draws in rows.items()
     }
     return UnitOutcome(counts, (time.perf_counter() - started) / len(unit.draws))
 
@@ -59,6 +47,7 @@ class _Draw:
     def __init__(self, unit: Unit, link: OfdmSettings, draw: int) -> None:
         self._unit, self._link, self._draw = unit, link, draw
         self._settings = settings = unit.settings
+        self._waveform = link.waveform(settings.antennas)
         paths = (
             link.propagation.draw(settings.users, settings.antennas, settings.seed, draw)
             if unit.matrices is None
@@ -67,72 +56,70 @@ class _Draw:
         self._air = Air(settings, link, draw, paths)
         self._channels, self._timings = self._air.truth()
 
-    def script(self, tallies: dict[Key, list[_Tally]]) -> Iterator[Passage]:
+    def rows(self) -> Iterator[tuple[Key, _Row]]:
         """Every precoder at one SNR starts from the same reports."""
         link, points = self._link, self._unit.points
         for snr in sorted({snr for _, snr in points}):
-            snr_db, reports = self._settings.snr_db[snr], list[bytes]()
+            snr_db = self._settings.snr_db[snr]
             capacity = sum_capacity(self._channels, 10 ** (snr_db / 10))
-            if link.csi == "sounded":
-                yield from self._soundings(snr_db, reports)
+            reports = list(self._reports(snr_db)) if link.csi == "sounded" else []
             for key in (key for key in points if key[1] == snr):
                 transmitter = self._transmitter(key[0])
                 if link.csi == "perfect":
                     transmitter.tell(self._air.over_noise(self._channels, snr_db))
                 for report in reports:
                     transmitter.update(report)
-                choice = self._choice(transmitter)
-                tallies[key].append(tally := self._tally(transmitter, choice, capacity))
-                yield from self._frames(transmitter, choice, snr_db, tally)
+                yield key, (*self._measure(transmitter, snr_db), capacity)
 
     def _transmitter(self, precoder: int) -> Transmitter:
-        waveform = self._link.waveform(self._settings.antennas)
-        return Transmitter(waveform, self._settings.users, self._unit.by_order[precoder])
+        return Transmitter(self._waveform, self._settings.users, self._unit.by_order[precoder])
 
-    def _soundings(self, snr_db: float, reports: list[bytes]) -> Iterator[Passage]:
-        transmitter = self._transmitter(0)
+    def _terminals(self) -> list[Terminal]:
+        return [Terminal(self._waveform, user) for user in range(self._settings.users)]
+
+    def _reports(self, snr_db: float) -> Iterator[bytes]:
+        transmitter, terminals = self._transmitter(0), self._terminals()
         # From two soundings, the access point sees how fast the channel changes.
         for burst in (-1, 0) if self._link.is_adaptive and self._link.doppler else (0,):
-            carry = partial(self._air.carry, burst, snr_db)
-            yield Passage(transmitter.sounding(), carry, OpenTerminal.receive, reports)
+            streams = self._air.carry(burst, snr_db, transmitter.sounding())
+            for terminal, samples in zip(terminals, streams, strict=True):
+                yield from terminal.receive(samples).reports
 
-    def _choice(self, transmitter: Transmitter) -> Choice:
-        if isinstance(self._link.code_rate, str):
-            return transmitter.choose()
-        return Choice(self._settings.qam, self._link.code_rate, tuple(range(transmitter.users)))
-
-    def _tally(self, transmitter: Transmitter, choice: Choice, capacity: float) -> _Tally:
-        link, bits = self._link, 8 * transmitter.code(*choice[:2]).capacity
-        delivered, bicm_rates = np.zeros((2, link.frames, transmitter.users))
-        payload_rate = bits / link.frames / link.frame_cost(transmitter.antennas)
-        return _Tally(delivered, bicm_rates, len(choice.users), payload_rate, capacity)
-
-    def _frames(
-        self, transmitter: Transmitter, choice: Choice, snr_db: float, tally: _Tally
-    ) -> Iterator[Passage]:
-        size = transmitter.code(*choice[:2]).capacity
-        for burst in range(1, self._link.frames + 1):
-            random = np.random.PCG64DXSM([self._settings.seed, self._draw, burst])
-            words = random.random_raw((transmitter.users, size // 8 + 1))
-            payloads = {user: words[user].tobytes()[:size] for user in choice.users}
-            frame = transmitter.plan(payloads, *choice[:2])
-            if frame.users:
-                transmitter.count_as_sent(frame)
-                content = frame.content()
-                truth = truth_of(frame, content) if self._link.csi == "perfect" else None
-                hear = partial(self._hear, Sent(frame, content, truth), tally, burst - 1)
-                yield Passage(frame.samples(content), partial(self._air.carry, burst, snr_db), hear)
-
-    def _hear(
-        self, sent: Sent, tally: _Tally, index: int, terminal: OpenTerminal, samples: ComplexArray
-    ) -> Heard:
-        if (user := terminal.user) not in sent.frame.packets:
-            return Heard()
-        if sent.truth:
-            heard = terminal.receive_told(samples, sent, self._timings[user])
+    def _measure(self, transmitter: Transmitter, snr_db: float) -> tuple[int, int, float, float]:
+        """The frames lost and sent, the throughput, and the BICM rate."""
+        link, everyone = self._link, tuple(range(transmitter.users))
+        if isinstance(link.code_rate, str):
+            order, code_rate, users = transmitter.choose()
         else:
-            heard = terminal.receive(samples)
-        labels = sent.content.labels[sent.frame.users.index(user)]
-        tally.delivered[index, user] = heard.payloads == [sent.frame.packets[user][1]]
-        tally.bicm_rates[index, user] = terminal.bicm_rate(labels)
-        return heard
+            order, code_rate, users = Choice(self._settings.qam, link.code_rate, everyone)
+        size, terminals = transmitter.code(order, code_rate).capacity, self._terminals()
+        delivered, bicm_rate = 0, 0.0
+        for burst in range(1, link.frames + 1):
+            random = np.random.PCG64DXSM([self._settings.seed, self._draw, burst])
+            words = random.random_raw((len(everyone), size // 8 + 1))
+            payloads = {user: words[user].tobytes()[:size] for user in users}
+            plan, served = transmitter.plan(payloads, order, code_rate)
+            if not served:
+                continue
+            assert isinstance(plan, Frames) and isinstance(plan.content, Packets)
+            transmitter.count_as_sent(served)
+            streams = self._air.carry(burst, snr_db, plan)
+            genie = Genie(plan.content, plan.precoder) if link.csi == "perfect" else None
+            for user, labels in zip(served, plan.content.labels(), strict=True):
+                if genie:
+                    heard = genie.receive(user, streams[user], self._timings[user])
+                else:
+                    heard = terminals[user].receive(streams[user])
+                delivered += heard.payloads == [payloads[user]]
+                bicm_rate += _bicm_rate(heard, labels) / link.frames
+        sent, cost = link.frames * len(users), link.frame_cost(transmitter.antennas)
+        return sent - delivered, sent, delivered * (8 * size / link.frames / cost), bicm_rate
+
+
+def _bicm_rate(heard: Heard, labels: LabelArray) -> float:
+    """In bits a symbol. A frame that was missed, or that misleads, carries none."""
+    if not heard.llrs or (llrs := heard.llrs[-1]).shape[1] != len(labels):
+        return 0.0
+    bits = labels.astype(np.int16) >> np.arange(len(llrs), dtype=np.int16)[::-1, None] & 1
+    carried = bicm_bits(llrs * (1 - 2 * bits))
+    return max(0.0, float(carried.sum(axis=1).sum(dtype=np.float64)) / len(labels))

@@ -34,4 +34,4 @@ def footprint(settings: Settings) -> Footprint:
         + users * antennas * (_CHANNEL_COPIES * link.subcarriers + filters)
     )
     advice = "lower --symbols, --fft, --subcarriers, --users or --antennas"
-    return Footprint(_SAMPLE_BYTES * samples, users + 2, antennas + users, advice)
+    return Footprint(_SAMPLE_BYTES * samples, 1, 1, advice)

@@ -6,6 +6,7 @@ prior is the delay profile that the sounding itself shows. What the filter leave
 noise, and the phase that each symbol has drifted by, which would otherwise spoil the nulls.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -185,3 +186,6 @@ class Estimator:
 
 def _power(values: ComplexArray) -> float:
     return float(np.vdot(values, values).real) / values.size
+
+
+estimator_of = functools.lru_cache(maxsize=16)(Estimator)

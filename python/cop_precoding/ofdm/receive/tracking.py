@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The phase of a frame's symbols, from its training symbol and its pilots."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -39,3 +40,6 @@ class Tracker:
     def training(self, products: ComplexArray) -> Training:
         """`products` is the training symbol over what was sent."""
         return Training(*self.kernel.training(products))
+
+
+tracker_of = functools.lru_cache(maxsize=64)(Tracker)

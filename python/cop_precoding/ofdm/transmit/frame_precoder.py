@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Precodes the subcarriers of a frame, for one set of users and their channels."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,9 @@ import numpy as np
 from ... import _kernel
 from ..._arrays import ComplexArray, RealArray
 from ...precoders.base import Precoder
-from ...precoders.inverse import right_inverses
 from ...precoders.prepared import PreparedPrecoder
+from ...precoders.rzf import RegularisedZeroForcing
+from ...precoders.zf import ZeroForcing
 from ...qam import fold
 
 
@@ -28,26 +28,22 @@ class FramePrecoder:
     """
 
     def __init__(self, precoder: Precoder, channels: ComplexArray, training: ComplexArray) -> None:
-        _, users, antennas = channels.shape
         self._bits, self.tau, self.channels = precoder.qam.bits, precoder.tau, channels
-        self._folded = None if precoder.tau is None else PreparedPrecoder(precoder, channels, 0)
-        regularised = precoder.needs_snr or precoder.tau is not None
-        factors = right_inverses(channels, math.sqrt(users) if regularised else None, tail=False)
-        w = factors.w[:, :antennas]
-        if not factors.usable.all():
-            w = np.where(factors.usable[:, None, None], w, 0)
-        lengths = np.sqrt(sum(np.einsum("kmn,kmn->kn", part, part) for part in (w.real, w.imag)))
-        scales = np.divide(users**-0.5, lengths, out=np.zeros_like(lengths), where=lengths > 1e-30)
-        self._linear = _kernel.scaled_product(w, scales)
+        if isinstance(precoder, ZeroForcing):
+            self._folded, linear = None, precoder
+        else:  # The training symbol is never perturbed.
+            self._folded = PreparedPrecoder(precoder, channels, 0)
+            linear = RegularisedZeroForcing(precoder.qam)
+        self._linear = linear.equal_power_beams(channels, 0)
         self._training = self._linear.apply(training.T[:, None])
         if self._folded is not None:
             self._training *= _unit_scale(self._training)
 
-    def precode(self, symbols: ComplexArray, frames: int = 1) -> Precoded:
+    def precode(self, symbols: ComplexArray, frames: int = 1, threads: int = 1) -> Precoded:
         if self._folded is None:
             data, bits = self._linear.apply(symbols), None
         else:
-            data, bits = self._folded.run(symbols)[0], self._bits
+            data, bits = self._folded.run(symbols, threads)[0], self._bits
         return Precoded(*_kernel.scaled_frames(self._training, data, frames, bits))
 
     def forecast(self, symbols: ComplexArray, sent: Precoded) -> tuple[RealArray, RealArray]:

@@ -68,7 +68,12 @@ def _marked_reader(path: Path, start: bytes, flags: Flags) -> Callable[[], list[
     if start.startswith(b"PK\x03\x04"):
         return lambda: binary.read_npz(path)
     if _is_hdf5(path):
-        from .hdf5 import read_hdf5
+        try:
+            from .hdf5 import read_hdf5
+        except ImportError:
+            raise ChannelFileError(
+                "it is HDF5, which needs h5py: install python3-h5py, or h5py from pip"
+            ) from None
 
         return lambda: read_hdf5(path, flags, matlab=start.startswith(b"MATLAB"))
     if start.startswith((b"CDF\x01", b"CDF\x02")):
