@@ -33,6 +33,7 @@ _BLOCKS = (
 )
 _HOMES = {
     "AccessPoint": ".mac.access_point",
+    "Downlink": ".mac.downlink",
     "Terminal": ".mac.terminal",
     "Waveform": ".ofdm.waveform",
     "load_result": ".sweep.storage",

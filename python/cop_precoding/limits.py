@@ -78,6 +78,10 @@ def check_seed(seed: object) -> int:
     return whole_number("seed", seed, 0, MAX_SEED)
 
 
+def check_sample_rate(sample_rate: object) -> float:
+    return real_number("sample_rate", sample_rate, 1, 1e11)
+
+
 def check_gain(gain: object) -> float:
     return real_number("gain", gain, 1e-20, 1e20)
 

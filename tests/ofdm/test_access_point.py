@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.channels.tdl import DelayLine
-from gnuradio.cop_precoding.mac.scheduler import Scheduler
+from gnuradio.cop_precoding.mac.engine import Engine
+from gnuradio.cop_precoding.mac.plain_scheduler import PlainScheduler
 
 from ofdm_loop import SMALL, Loop, gaussian
 
@@ -185,65 +186,43 @@ def test_a_bad_frame_is_refused(payloads, order, rate, reason):
         cop.AccessPoint(SMALL, 4).frame(payloads, order, rate)
 
 
-class Endless:
-    is_spent = False
-
-    def peek(self, count):
-        return bytes(count)
-
-    def drop(self, count):
-        pass
-
-
-def written(plan, _):
-    return plan.samples()
-
-
-class Held:
-    is_spent = False
-
-    def __init__(self, data):
-        self.data = data
-
-    def peek(self, count):
-        return self.data[:count]
-
-    def drop(self, count):
-        self.data = self.data[count:]
+def plain_engine(loop, precoder, data, order, code_rate):
+    """With the reports of its first sounding."""
+    scheduler = PlainScheduler(loop.waveform, loop.users, precoder, 15.36e6, interval=100)
+    scheduler.set_modulation(order, code_rate)
+    for user, each in enumerate(data):
+        scheduler.add(user, each)
+    engine = Engine(scheduler)
+    for heard in loop.send(engine.plan(0).samples()):
+        engine.update(*heard.reports)
+        loop.ap.update(*heard.reports)
+    return engine
 
 
 @pytest.mark.parametrize("precoder", ["rzf", "thp:reg=mmse", "cop:reg=wiener"])
 @pytest.mark.parametrize("antennas", [3, 4])
 def test_frames_that_are_made_together_are_those_made_one_by_one(simd_target, precoder, antennas):
     waveform = dataclasses.replace(SMALL, antennas=antennas)
-    loop, alone = Loop(precoder, waveform=waveform), cop.AccessPoint(waveform, antennas, precoder)
-    size = alone.payload_bytes(64, 0.5)
+    loop = Loop(precoder, waveform=waveform)
+    alone, size = loop.ap, loop.ap.payload_bytes(64, 0.5)
     data = [loop.rng.bytes(5 * size + 9 * user) for user in range(antennas)]
-    schedule = Scheduler(loop.ap._transmitter, list(map(Held, data)), interval=100, timeout=0)
-    schedule.set_modulation(64, 0.5)
-    alone.sounding()
-    for heard in loop.send(written(schedule.next_batch(), antennas)):
-        schedule.take_report(*heard.reports)
-        alone.update(*heard.reports)
-    batches = schedule.next_batch(), schedule.next_batch()
+    engine = plain_engine(loop, precoder, data, 64, 0.5)
+    batches = engine.plan(0), engine.plan(0)
     assert [batch.bursts for batch in batches] == [5, 1]
     frames = [
         alone.frame([each[first : first + size] for each in data], 64, 0.5)
         for first in range(0, 6 * size, size)
     ]
-    together = np.concatenate([written(batch, antennas) for batch in batches])
+    together = np.concatenate([batch.samples() for batch in batches])
     np.testing.assert_allclose(together, np.concatenate(frames), atol=1e-5)
 
 
 def test_a_schedule_that_chooses_its_users_starves_none():
     loop = Loop("rzf", 30, taps=np.diag([1, 1, 1, 0.2]).reshape(4, 4, 1))
-    schedule = Scheduler(loop.ap._transmitter, [Endless()] * 4, interval=100, timeout=0)
-    schedule.set_modulation(256, "auto")
-    for heard in loop.send(written(schedule.next_batch(), 4)):
-        schedule.take_report(*heard.reports)
+    engine = plain_engine(loop, "rzf", [bytes(100_000)] * 4, 256, "auto")
     assert loop.ap.choose().users == (0, 1, 2)
     for _ in range(10):
-        loop.send(written(schedule.next_batch(), 4))
+        loop.send(engine.plan(0).samples())
     assert [terminal.frames for terminal in loop.terminals] == [10, 10, 10, 2]
 
 

@@ -42,9 +42,10 @@ def losses(rng, snr_db, spread, echo=0.0):
         received += (
             np.fft.fft(gaussian(rng, 14, 4), 512)[:, :288] * (echo * noises.mean() / 4) ** 0.5
         )
-        frame = LinearFrame(GRID, received.astype(np.complex64), np.ones(14, np.float32), 0, CODE)
-        first = CODE.decode(frame._llrs(), 0)
-        outcomes = CODE.decode(told, 0), first, first or frame.retry()
+        frame = LinearFrame(GRID, received.astype(np.complex64), np.ones(14, np.float32), 0)
+        frame.learn(GRID.data, CODE.qam)
+        first = CODE.decode(frame._llrs(GRID.data, CODE.qam), 0)
+        outcomes = CODE.decode(told, 0), first, first or frame.retry(GRID.data, CODE)
         assert set(outcomes) <= {packet, None}
         lost += [each is None for each in outcomes]
     return lost

@@ -1,61 +1,69 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The block inside the access point, which turns bursts into tagged streams."""
+"""The block inside the access point, which writes the engine's plans to tagged streams."""
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, Protocol
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pmt
 
-from .._arrays import ComplexArray
+from .._arrays import AnyArray, ComplexArray
+from ..mac.engine import Engine
+from ..mac.messages import MAX_PACKET
+from ..ofdm.csi.report import Report
 from ..ofdm.transmit.bursts import FixedBurst, Plan, write_plans
+from .pacing import Pacer
+from .runtime.alarm import Alarm
 from .runtime.base import POLL_SECONDS, WORK_DONE, Block, Port, Streams, log
+from .runtime.byte_inlet import ByteInlet
 from .runtime.messages import bytes_of
 
-_REPORTS, _SYSTEM = map(pmt.intern, ("reports", "system"))
+NAME = "ofdm_access_point"
+FLUSH_SAMPLES = 1024
+"""The zeros before a pause. They push the last burst through the blocks that follow."""
+STREAM_PACKET = 4096
+"""A stream is cut into packets of so many bytes, since a terminal delivers only whole ones."""
+IDLE_POLL_SECONDS = 0.02
 _START, _END, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 
 
-class Bursts(Protocol):
-    @property
-    def is_spent(self) -> bool: ...
-    def restart(self) -> None: ...
-    def take_report(self, report: bytes) -> None: ...
-    def next_batch(self) -> Plan | None: ...
-
-
 class BurstSender(Block):
-    """Scales and clips each burst. Hold `lock` to touch `bursts` while it runs."""
+    """Scales and clips each burst. Hold `lock` to touch the engine or the pacer while it runs."""
 
     def __init__(
-        self,
-        outputs: Sequence[Port],
-        bursts: Bursts,
-        scale: float,
-        flush: int = 0,
-        threads: int = 1,
+        self, outputs: Sequence[Port], engine: Engine, pacer: Pacer, scale: float, threads: int
     ) -> None:
-        """It sends `flush` zeros before a pause, and writes up to `threads` batches at once."""
-        super().__init__("ofdm_access_point", [], outputs, len(outputs))
-        self._bursts, self._scale = bursts, scale
-        self._threads = threads
-        self.lock = threading.Lock()
-        self.clock: tuple[Callable[[], float], float, float] | None = None
-        self.counts = {"samples": 0, "clipped": 0, "refused_reports": 0}
-        self._flush = FixedBurst(np.zeros((flush, len(outputs)), np.complex64))
-        self._free_at = Fraction(0)
-        self.message_port_register_in(_REPORTS)
-        self.set_msg_handler(_REPORTS, self._on_report)
-        self._restart()
+        super().__init__(NAME, [], outputs, len(outputs))
+        self._engine, self._pacer, self._scale, self._threads = engine, pacer, scale, threads
+        self.lock, self._alarm = threading.Lock(), Alarm(self)
+        self._inlets: list[ByteInlet] = []
+        self.counts = {"samples": 0, "clipped": 0, "refused_reports": 0, "dropped_packets": 0}
+        self._flush = FixedBurst(np.zeros((FLUSH_SAMPLES, len(outputs)), np.complex64))
+        self._listen("reports", self._on_report)
+
+    def stream_inlet(self, user: int) -> ByteInlet:
+        self._inlets.append(ByteInlet(NAME, partial(self._offer, user), self._alarm.ring))
+        return self._inlets[-1]
+
+    def take_pdus(self, port: str, user: int) -> None:
+        self._listen(port, partial(self._on_pdu, user))
+
+    def start(self) -> bool:
+        self._alarm.start()
+        return super().start()
+
+    def stop(self) -> bool:
+        self._alarm.stop()
+        return super().stop()
 
     def _restart(self) -> None:
-        # The terminals end after this block, so their word of that would end its next run at once.
-        for _ in range(self.nmsgs(_SYSTEM)):
-            self.delete_head_nowait(_SYSTEM)
-        self._bursts.restart()
+        self._forget_ended_senders()  # The terminals end after this block.
+        with self.lock:
+            self._pacer.restart()
         self._is_flushed = True
         self._spilt: ComplexArray = np.empty((0, 0), np.complex64)
         """(antennas, samples) that did not fit into the last call."""
@@ -63,45 +71,77 @@ class BurstSender(Block):
     def _on_report(self, message: Any) -> None:
         try:
             with self.lock:
-                self._bursts.take_report(bytes_of(message))
+                if isinstance(report := self._engine.update(bytes_of(message)), Report):
+                    self._pacer.note_report(report, time.monotonic())
         except ValueError as error:
-            if not self.counts["refused_reports"]:
-                log.warning("ofdm_access_point: %s. counts() has the refused reports", error)
-            self.counts["refused_reports"] += 1
+            self._count_fault("refused_reports", error)
+
+    def _on_pdu(self, user: int, message: Any) -> None:
+        try:
+            if not 0 < len(packet := bytes_of(message)) <= MAX_PACKET:
+                raise ValueError(f"a PDU has {len(packet)} bytes, not from 1 to {MAX_PACKET}")
+            with self.lock:
+                if len(packet) > self._engine.scheduler.room(user):
+                    raise ValueError(f"user {user}'s queue is full")
+                self._engine.scheduler.add(user, packet)
+        except ValueError as error:
+            self._count_fault("dropped_packets", error)
+
+    def _count_fault(self, name: str, error: ValueError) -> None:
+        if not self.counts[name]:
+            log.warning("%s: %s. counts() has the %s", NAME, error, name.replace("_", " "))
+        self.counts[name] += 1
+
+    def _offer(self, user: int, items: AnyArray) -> int:
+        scheduler, taken = self._engine.scheduler, 0
+        with self.lock:
+            while (size := min(len(items) - taken, STREAM_PACKET)) and size <= scheduler.room(user):
+                scheduler.add(user, items[taken : taken + size].tobytes())
+                taken += size
+        return taken
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
         if self._spilt.size:
             return self._send_spilt(outputs, 0)
-        if not (batches := self._next_batches(len(outputs[0]))):
-            time.sleep(POLL_SECONDS)
-            return WORK_DONE if self._bursts.is_spent else 0
-        written, place = self._write(batches, outputs), 0
-        for batch in batches:
-            for _ in range(batch.bursts):
-                self._tag(place, batch.length)
-                place += batch.length
+        # Ask first: an inlet that has ended has queued all its bytes.
+        have_ended = bool(self._inlets) and all(inlet.has_ended for inlet in self._inlets)
+        with self.lock:
+            is_spent = have_ended and self._engine.is_idle
+            plans = self._next_plans(0 if is_spent else len(outputs[0]))
+            for user, inlet in enumerate(self._inlets):
+                if self._engine.scheduler.room(user) >= 16 * STREAM_PACKET:
+                    inlet.has_room.set()
+            if not (plans or is_spent):
+                self._alarm.set(IDLE_POLL_SECONDS if self._engine.is_idle else POLL_SECONDS)
+        if not plans:
+            return WORK_DONE if is_spent else 0
+        written = self._write(plans, outputs)
+        self._pacer.note_written(time.monotonic())
         return self._send_spilt(outputs, written) if self._spilt.size else written
 
-    def _next_batches(self, room: int) -> list[Plan]:
-        """Only the last may pass the room. The reports wait for this call to end."""
-        batches = []
-        with self.lock:
-            while room > 0 and (batch := self._bursts.next_batch()):
-                batches.append(batch)
-                room -= batch.total
-        is_pause, self._is_flushed = not (batches or self._is_flushed), not batches
-        return [self._flush] if is_pause and self._flush.length else batches
+    def _next_plans(self, room: int) -> list[Plan]:
+        """Tags them too. Only the last may pass the room. The reports wait for this call to end."""
+        plans, place = [], 0
+        while place < room and (plan := self._pacer.next_plan(time.monotonic())):
+            plans.append(plan)
+            for _ in range(plan.bursts):
+                self._tag(place, plan.length)
+                place += plan.length
+        is_pause, self._is_flushed = not (plans or self._is_flushed), not plans
+        if is_pause:
+            self._tag(0, FLUSH_SAMPLES)
+        return [self._flush] if is_pause else plans
 
-    def _write(self, batches: list[Plan], outputs: Streams) -> int:
-        jobs, written = [], 0
-        for batch in batches:
-            if written + batch.total <= len(outputs[0]):
-                jobs.append((batch, outputs, written))
-                written += batch.total
+    def _write(self, plans: list[Plan], outputs: Streams) -> int:
+        places, written = [], 0
+        for plan in plans:
+            if written + plan.total <= len(outputs[0]):
+                places.append((plan, outputs, written))
+                written += plan.total
             else:
-                self._spilt = np.empty((len(outputs), batch.total), np.complex64)
-                jobs.append((batch, list(self._spilt), 0))
-        self.counts["clipped"] += write_plans(jobs, self._scale, self._threads)
+                self._spilt = np.empty((len(outputs), plan.total), np.complex64)
+                places.append((plan, list(self._spilt), 0))
+        self.counts["clipped"] += write_plans(places, self._scale, self._threads)
         return written
 
     def _send_spilt(self, outputs: Streams, written: int) -> int:
@@ -115,14 +155,13 @@ class BurstSender(Block):
         self.counts["samples"] += length
         first = self.nitems_written(0) + place
         tags = [(first, _START, pmt.PMT_T), (first + length - 1, _END, pmt.PMT_T)]
-        if self.clock:
-            now, sample_rate, lead = self.clock
-            # As one float, a clock that counts from 1970 would be off by several samples.
-            start = max(self._free_at, Fraction(now()) + Fraction(lead))
-            self._free_at = start + length / Fraction(sample_rate)
-            parts = pmt.from_uint64(int(start)), pmt.from_double(float(start % 1))
-            tags.append((first, _TIME, pmt.make_tuple(*parts)))
+        if (start := self._pacer.send(length)) is not None:
+            tags.append((first, _TIME, _time_tag(start)))
         add_tag = self.add_item_tag
         for antenna in range(len(self._buffer_items)):
             for tag in tags:
                 add_tag(antenna, *tag)
+
+
+def _time_tag(seconds: Fraction) -> Any:
+    return pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(float(seconds % 1)))

@@ -7,17 +7,18 @@ import numpy as np
 
 from .. import limits
 from ..channels.emulator import antenna_scale
-from ..mac.scheduler import Scheduler
-from ..mac.transmitter import Transmitter
+from ..mac.engine import Engine, Scheduler
+from ..mac.plain_scheduler import PlainScheduler
+from ..mac.reliable_scheduler import ReliableScheduler
 from ..ofdm.waveform import Waveform
 from ..precoders.threads import MAX_THREADS
-from .burst_sender import BurstSender
-from .input_queue import InputQueue
+from .burst_sender import NAME, BurstSender
+from .pacing import Pacer, RadioClock
 from .runtime.backlog import STREAM
 from .runtime.base import HierBlock, Port
 
-FLUSH_SAMPLES = 1024
-"""The zeros before a pause. They push the last burst through the blocks that follow."""
+IDLE_SECONDS = 0.1
+"""Between two soundings that no data calls for. They keep a still channel's CSI ready for use."""
 BUFFERED = 1 << 21
 """Samples over all antennas. At 8 antennas or fewer, one call can then write over ten frames."""
 
@@ -32,6 +33,10 @@ class ofdm_access_point(HierBlock):
     the reports. An antenna's mean power is `backoff_db` below 1, and its magnitude is clipped at 1.
     With `code_rate="auto"` it chooses the order, the rate and the users from the reports.
     It shares the frames between two soundings among `threads` threads.
+
+    With `reliable="streams"` or `"pdus"` it is a Downlink: lost bytes are sent again, frames go on
+    while reports are on their way, and `code_rate="auto"` adapts the sounding interval too. PDUs
+    come on the message ports "pdus0", "pdus1" and so on, in place of the streams.
     """
 
     def __init__(
@@ -45,62 +50,61 @@ class ofdm_access_point(HierBlock):
         report_timeout: float = 0.5,
         backoff_db: float = 12,
         threads: int = 1,
+        reliable: str | None = None,
+        sample_rate: float = 15.36e6,
     ) -> None:
-        self._transmitter = Transmitter(waveform, users, precoder)
-        self._precoder, self._modulation = precoder, (order, code_rate)
-        frame_bytes = 2 * waveform.subcarriers * waveform.symbols  # at most
-        queues = [InputQueue(max(1 << 17, 4 * frame_bytes)) for _ in range(self._transmitter.users)]
         threads = limits.whole_number("threads", threads, 1, MAX_THREADS)
-        self._schedule = Scheduler(
-            self._transmitter, queues, sounding_interval, report_timeout, threads
+        timeout = limits.real_number("report_timeout", report_timeout, 0, 3600)
+        link = waveform, users, precoder, limits.check_sample_rate(sample_rate), sounding_interval
+        self._scheduler: Scheduler
+        if reliable is None:
+            self._scheduler = PlainScheduler(*link, batches=threads)
+            engine = Engine(self._scheduler, max(timeout, IDLE_SECONDS))
+        else:
+            limits.one_of("reliable", reliable, ("streams", "pdus"))
+            self._scheduler = ReliableScheduler(*link, idle_interval=IDLE_SECONDS)
+            engine = Engine(self._scheduler, IDLE_SECONDS)
+        self._scheduler.set_modulation(order, code_rate)
+        self._pacer = Pacer(engine, timeout, reliable is not None)
+        antennas, users = waveform.antennas, self._scheduler.users
+        stream = STREAM._replace(min_items=max(STREAM.min_items, BUFFERED // max(8, antennas)))
+        self._sender = sender = BurstSender(
+            [stream] * antennas, engine, self._pacer, antenna_scale(waveform, backoff_db), threads
         )
-        self._schedule.set_modulation(order, code_rate)
-        stream = STREAM._replace(
-            min_items=max(STREAM.min_items, BUFFERED // max(8, waveform.antennas))
-        )
-        self._sender = BurstSender(
-            [stream] * waveform.antennas,
-            self._schedule,
-            antenna_scale(waveform, backoff_db),
-            FLUSH_SAMPLES,
-            threads,
-        )
-        super().__init__(
-            "ofdm_access_point", [Port(np.uint8)] * len(queues), [STREAM] * waveform.antennas
-        )
-        self._parts += [self._sender, *queues]
-        for user, queue in enumerate(queues):
-            self.connect((self, user), queue)
-        for antenna in range(waveform.antennas):
-            self.connect((self._sender, antenna), (self, antenna))
-        self._take_messages("reports", self._sender)
+        inlets = [] if reliable == "pdus" else list(map(sender.stream_inlet, range(users)))
+        super().__init__(NAME, [Port(np.uint8)] * len(inlets), [STREAM] * antennas)
+        self._parts += [sender, *inlets]
+        for user, inlet in enumerate(inlets):
+            self.connect((self, user), inlet)
+        for antenna in range(antennas):
+            self.connect((sender, antenna), (self, antenna))
+        self._take_messages("reports", sender)
+        if reliable == "pdus":  # Companion does not number a port that is the only one.
+            for port, user in {"pdus": 0, **{f"pdus{user}": user for user in range(users)}}.items():
+                sender.take_pdus(port, user)
+                self._take_messages(port, sender)
 
     def set_precoder(self, precoder: str) -> None:
         """Change the precoder from the next frame on."""
         with self._sender.lock:
-            try:
-                self._transmitter.set_precoder(precoder)
-                self._schedule.set_modulation(*self._modulation)
-                self._precoder = precoder
-            except ValueError:
-                self._transmitter.set_precoder(self._precoder)
-                raise
+            self._scheduler.set_precoder(precoder)
 
     def set_modulation(self, order: int, code_rate: float | str) -> None:
         """Change the order and the rate from the next frame on."""
         with self._sender.lock:
-            self._schedule.set_modulation(order, code_rate)
-            self._modulation = order, code_rate
+            self._scheduler.set_modulation(order, code_rate)
 
     def set_clock(self, now: Callable[[], float], sample_rate: float, lead: float = 0.05) -> None:
         """Give each burst a tx_time tag, at least `lead` seconds after now() on the radio's clock.
 
         A radio with several channels starts a burst on all of them together only if it is timed.
         """
-        rate = limits.real_number("sample_rate", sample_rate, 1, 1e11)
-        self._sender.clock = now, rate, limits.real_number("lead", lead, 0, 60)
+        rate, lead = limits.check_sample_rate(sample_rate), limits.real_number("lead", lead, 0, 60)
+        with self._sender.lock:
+            self._scheduler.sample_rate, self._pacer.clock = rate, RadioClock(now, lead)
 
     def counts(self) -> dict[str, int]:
-        """frames, soundings, samples of each antenna, clipped samples of all, refused_reports."""
-        schedule = self._schedule
-        return {"frames": schedule.frames, "soundings": schedule.soundings, **self._sender.counts}
+        """frames, soundings, samples of each antenna, clipped samples of all, refused_reports,
+        dropped_packets."""
+        counts = self._scheduler.counts
+        return {"frames": counts["frames"], "soundings": counts["soundings"], **self._sender.counts}

@@ -4,7 +4,7 @@
 import numpy as np
 
 from .._arrays import ComplexArray
-from ..ofdm.csi.report import Report, read_report
+from ..ofdm.csi.report import Report
 from ..ofdm.receive.burst_detector import sensitivity
 from ..ofdm.waveform import Grid
 from .common_mcs import discounted
@@ -33,27 +33,15 @@ class ChannelState:
             if self.soundings - number < STALE_SOUNDINGS
         )
 
-    def update(self, report: bytes, strict: bool = False) -> int:
-        read = read_report(report, self._grid.waveform)
-        if read.user >= self._users:
-            raise ValueError(
-                f"the report is of user {read.user}: users run from 0 to {self._users - 1}"
-            )
+    def update(self, read: Report) -> None:
         age = (self.soundings - read.sounding) % 2**16
-        if age >= min(self.soundings, 2**15):
-            if strict:
-                raise ValueError(
-                    f"user {read.user} reports sounding {read.sounding}, which this access point "
-                    "has not sent: is another one on the same network?"
-                )
-            age = 0  # A program may replay stored reports to a new AccessPoint.
-        number = self.soundings - age
+        # A program may replay stored reports to a new AccessPoint, which never sent their sounding.
+        number = self.soundings - (age if age < min(self.soundings, 2**15) else 0)
         if number >= self._sounded.get(read.user, 0):
             last, before = self._reports.get(read.user, (None, None))
             is_repeated = last is not None and last.sounding == read.sounding
             self._reports[read.user] = read, before if is_repeated else last
             self._rows[read.user], self._sounded[read.user] = read.rows(self._grid), number
-        return read.user
 
     def tell(self, channels: ComplexArray) -> None:
         """Take the true channels in place of reports."""

@@ -1,39 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Chooses a frame's order, code rate and users, from the channels that were reported."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from scipy.special import ndtri
 
 from .. import limits
-from .._arrays import AnyArray, ComplexArray, RealArray
-from ..coding.scrambling import gold_labels
+from .._arrays import ComplexArray, RealArray
 from ..ofdm.csi.report import Report
 from ..ofdm.header import MAX_RATE, MIN_RATE, RATE_STEPS
 from ..ofdm.transmit.frame_precoder import FramePrecoder
 from ..ofdm.waveform import Grid
 from ..precoders.base import Precoder
-from ..qam import Qam
+from .rate_tables import code_rates, short_frame_margin_db
 
 _SEARCH_CARRIERS = 72
 _TRIAL_SYMBOLS = 6
-_SNRS_DB = np.arange(-12, 50, 1.5)
-_LINEAR_GAPS_DB = {4: 1.0, 16: 1.15, 64: 1.15, 256: 1.35, 1024: 1.5, 4096: 1.7}
-_FOLDED_GAPS_DB = {4: 2.6, 16: 1.0, 64: 1.0, 256: 1.15, 1024: 1.25, 4096: 1.5}
-"""How much more SINR than an ideal code's loses about 3% of frames, with the code and the pilots.
-
-They were measured with the default waveform at 8 antennas on TDL-C.
-"""
-_MEASURED_SYMBOLS = 3432
 _CHANCE_LIKENESS = 0.2
 """After its first null, the squared correlation of Clarke's fading comes back to 0.16."""
-_WEAK_LINEAR_DB, _WEAK_FOLDED_DB = ((-2, 3, 6), (1.2, 0.7, 0)), ((4, 7.3), (9, 0))
-"""Mean SINRs, and the further gap at each: the pilots fail there, and abruptly with a fold."""
 
 
 class Choice(NamedTuple):
@@ -97,28 +84,17 @@ def discounted(
     By its last frame, a row has moved about as far as it did between the last two soundings, and
     that reaches the user as noise. A frame with few symbols also needs a margin for its short code.
     """
-    antennas = grid.waveform.antennas
-    margin_db, drift = 0.5 * max(math.sqrt(_MEASURED_SYMBOLS / len(grid.data)) - 1, 0), 0.0
+    margin_db, drift = short_frame_margin_db(grid), 0.0
     if new:
-        # The sounding counted these echoes once. Precoding piles them onto the weakest subcarriers,
-        # and under four antennas those fade deeply.
-        prefix, fft = grid.waveform.prefix, grid.waveform.fft
-        outside = np.minimum(new.delays - prefix, fft - new.delays).clip(0)
-        echoes = float(np.square(np.abs(new.taps)).mean(axis=1) @ outside) / fft
-        drift = (3 if antennas >= 4 else 7) * echoes
+        drift = new.echo_noise(grid)
     kept = 1.0
     if new and old:
-        moved = max(_movement(rows, old.rows(grid)) - _estimation_error(new, old, grid), 0)
+        moved = max(_movement(rows, old.rows(grid)) - new.error(grid) - old.error(grid), 0)
         # What has moved is noise, and is also missing from the signal: all of it, in the end.
         drift += moved
         kept = 1 - moved / (float(np.square(np.abs(rows)).mean()) + 1e-30)
         kept = kept if kept > _CHANCE_LIKENESS else 1e-6
     return rows * np.float32((kept / (1 + drift)) ** 0.5 * 10 ** (-margin_db / 20))
-
-
-def _estimation_error(new: Report, old: Report, grid: Grid) -> float:
-    """Each tap of a report brings its share of the noise."""
-    return (len(new.delays) + len(old.delays)) / grid.waveform.fft
 
 
 def _movement(now: ComplexArray, before: ComplexArray) -> float:
@@ -135,12 +111,6 @@ def _movement(now: ComplexArray, before: ComplexArray) -> float:
     early, best, late = matches.take(matches.argmax() + np.arange(-1, 2), mode="wrap")
     best += (early - late) ** 2 / (8 * (2 * best - early - late) + 1e-300)
     return float(powers.mean() - best / (former.sum() + 1e-300) / len(now))
-
-
-def bicm_bits(signed_llrs: AnyArray) -> AnyArray:
-    """What each coded bit carries, from its LLR towards the value that was not sent."""
-    losses = np.maximum(signed_llrs, 0) + np.log1p(np.exp(-np.minimum(np.abs(signed_llrs), 30)))
-    return np.asarray(1 - losses / math.log(2))
 
 
 def _costs(channels: ComplexArray) -> RealArray:
@@ -167,31 +137,10 @@ def _best_order(precoders: Mapping[int, Precoder], order: int, channels: Complex
 
 def _sinrs(precoder: Precoder, channels: ComplexArray) -> RealArray:
     """(subcarriers, users), in dB."""
-    carriers, users, _ = channels.shape
-    labels = gold_labels(1, carriers * _TRIAL_SYMBOLS * users, precoder.qam.bits)
-    symbols = precoder.qam.points.take(labels).reshape(carriers, -1, users)
-    beams = FramePrecoder(precoder, channels, np.ones((users, carriers), np.complex64))
-    return np.asarray(10 * np.log10(beams.forecast(symbols, beams.precode(symbols))[1] + 1e-10))
+    training = np.ones(channels.shape[1::-1], np.complex64)
+    return FramePrecoder(precoder, channels, training).trial_sinrs_db(_TRIAL_SYMBOLS)
 
 
 def _safe_rate(precoder: Precoder, sinrs_db: RealArray) -> float:
     """The code rate that the weakest user decodes."""
-    order, folds = precoder.qam.order, precoder.tau is not None
-    means_db = 10 * np.log10((10 ** (sinrs_db / 10)).mean(axis=0))
-    weak_db = np.interp(means_db, *(_WEAK_FOLDED_DB if folds else _WEAK_LINEAR_DB))
-    gaps_db = (_FOLDED_GAPS_DB if folds else _LINEAR_GAPS_DB)[order] + weak_db
-    rates = np.interp(sinrs_db - gaps_db, _SNRS_DB, _bicm_table(order, precoder.tau))
-    return min(MAX_RATE, float(rates.mean(axis=0).min()))
-
-
-@functools.cache
-def _bicm_table(order: int, tau: float | None) -> RealArray:
-    """The BICM rate of a coded bit in Gaussian noise, at each of _SNRS_DB."""
-    qam, count = Qam(order), 1024
-    labels = np.resize(np.flatnonzero(np.isclose(qam.points.real, qam.points.imag)), count)
-    signs = 1 - 2 * (labels[:, None] >> np.arange(qam.bits)[::-1] & 1)
-    variances = 10 ** (-_SNRS_DB / 10)[:, None]
-    noise = ndtri((np.arange(count) + 0.5) / count) * (1 - 1j)
-    samples = qam.points[labels] + np.sqrt(variances / np.mean(np.abs(noise) ** 2)) * noise
-    bits = bicm_bits(qam.llrs(samples, variances, tau) * signs)
-    return np.asarray(np.maximum(bits.mean(axis=(1, 2), dtype=np.float64), 0))
+    return min(MAX_RATE, float(code_rates(precoder.qam.order, precoder.tau, sinrs_db).min()))

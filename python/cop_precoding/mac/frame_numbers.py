@@ -14,8 +14,6 @@ class FrameNumbers:
     """An access point that restarts counts its frames from 0 again, and its soundings from 1."""
 
     def __init__(self) -> None:
-        self.failures = 0
-        """Frames that did not decode since the last that did. The caller counts them."""
         self._expected: int | None = None
         self._delivered: deque[tuple[int, int]] = deque(maxlen=_HALF)
         self._sounding: int | None = None
@@ -27,8 +25,8 @@ class FrameNumbers:
             self._may_have_restarted |= ahead >= 2**15 or (number == 1 and not ahead)
         self._sounding = number
 
-    def missing_before(self, number: int, payload: bytes) -> int | None:
-        """How many frames went unnoticed before this one, or None if it is a repeat."""
+    def missing_before(self, number: int, payload: bytes, failures: int) -> int | None:
+        """How many frames are missing before this one, or None if it is a repeat."""
         mark = number, zlib.crc32(payload)
         missing = 0 if self._expected is None else (number - self._expected) % SEQUENCE_NUMBERS
         if self._may_have_restarted:
@@ -37,9 +35,8 @@ class FrameNumbers:
         elif missing >= _HALF:
             if mark in self._delivered:
                 return None
-            if self.failures < _HALF:  # It has restarted unheard, or nothing tells what is lost.
+            if failures < _HALF:  # It has restarted unheard, or nothing tells what is lost.
                 missing = 0
-        unnoticed = max(0, missing - self.failures)
-        self._expected, self.failures, self._may_have_restarted = number + 1, 0, False
+        self._expected, self._may_have_restarted = number + 1, False
         self._delivered.append(mark)
-        return unnoticed
+        return missing

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from .. import limits
 from .._arrays import ComplexArray, FloatArray
 from ..ofdm.csi.report import Report, report_bytes
-from ..ofdm.receive.frames import HeardFrame
+from ..ofdm.receive.frames import BlockFrame, HeardFrame
 from ..ofdm.receive.receiver import HeardSounding, Receiver
-from ..ofdm.waveform import Waveform, grid_of
+from ..ofdm.waveform import MAX_USERS, Waveform, grid_of
 from .frame_numbers import FrameNumbers
+from .messages import read_block
+from .reassembly import Reassembly
 
 
 @dataclass
@@ -20,23 +22,29 @@ class Heard:
     """What a piece of the stream completed, each in the order sent."""
 
     payloads: list[bytes] = field(default_factory=list)
+    """Whole packets from a Downlink, and the payload of each frame from an AccessPoint."""
     reports: list[bytes] = field(default_factory=list)
-    """One for each sounding, for AccessPoint.update()."""
+    """For the sender's update(): one for each sounding, and one for each frame of a Downlink."""
     symbols: list[ComplexArray] = field(default_factory=list)
     """For each frame to this user, lost or not: its data symbols at unit gain, before the fold."""
     folded: list[ComplexArray] = field(default_factory=list)
     """The same after the fold."""
     llrs: list[FloatArray] = field(default_factory=list)
     """The same as (bits, symbols) of ln P(1) / P(0), before descrambling and decoding."""
+    channels: dict[int, ComplexArray] = field(default_factory=dict)
+    """By the number of each sounding: (subcarriers, antennas), over the noise's deviation."""
 
 
 class Terminal:
-    """Receives the bursts of an AccessPoint, from its own samples alone."""
+    """Receives the bursts of a Downlink or an AccessPoint, from its own samples alone."""
 
     def __init__(self, waveform: Waveform, user: int) -> None:
         self._grid = grid_of(waveform)
-        self._user = limits.whole_number("user", user, 0, waveform.antennas - 1)
+        self._user = limits.whole_number("user", user, 0, MAX_USERS - 1)
         self._receiver, self._numbers = Receiver(self._grid, self._user), FrameNumbers()
+        self._reassembly = Reassembly(self._user)
+        self._failures = 0
+        """Frames that did not decode since the last that did. They are counted already."""
         self.snr_db = math.nan
         """Es/N0 in the last sounding."""
         self.sinr_db = math.nan
@@ -44,7 +52,7 @@ class Terminal:
         self.frequency_offset = math.nan
         """Of the last burst, in subcarriers."""
         self.frames = 0
-        """How many payloads were delivered."""
+        """How many frames to this user were decoded, each counted once."""
         self.lost_frames = 0
         """How many frames to this user failed, or are missing between those delivered."""
 
@@ -68,16 +76,33 @@ class Terminal:
             self.snr_db = estimate.snr_db
             report = Report(self._user, sounding.number, estimate.delays, estimate.taps)
             heard.reports.append(report_bytes(report, self._grid.waveform))
+            heard.channels[sounding.number] = report.rows(self._grid)
 
     def _take_frame(self, frame: HeardFrame, heard: Heard) -> None:
         self.sinr_db = frame.soft.sinr_db
         heard.symbols.append(frame.soft.symbols)
         heard.folded.append(frame.soft.folded)
         heard.llrs.append(frame.soft.llrs)
-        if frame.packet is None:
+        if isinstance(frame, BlockFrame):
+            payloads, missing = self._take_block(frame, heard)
+        elif frame.packet:
+            missing = self._numbers.missing_before(*frame.packet, self._failures)
+            payloads = [frame.packet[1]]
+        else:
+            payloads, missing = None, None
+        if payloads is None:
             self.lost_frames += 1
-            self._numbers.failures += 1
-        elif (missing := self._numbers.missing_before(*frame.packet)) is not None:
-            self.lost_frames += missing
-            self.frames += 1
-            heard.payloads.append(frame.packet[1])
+            self._failures += 1
+        elif missing is not None:
+            self.lost_frames += max(0, missing - self._failures)
+            self.frames, self._failures = self.frames + 1, 0
+            heard.payloads += payloads
+
+    def _take_block(self, frame: BlockFrame, heard: Heard) -> tuple[list[bytes] | None, int | None]:
+        """The packets, or None if it failed; and the frames skipped, or None if it is a repeat."""
+        block = read_block(frame.block) if frame.block else None
+        outcome = self._reassembly.take(block) if block else (None, None)
+        if frame.control:
+            ack = self._reassembly.acknowledgement(frame.control.number)
+            heard.reports.append(ack.packed(self._grid.waveform.network))
+        return outcome

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The access point's state, from which it settles what each burst holds."""
+"""Makes soundings and plain frames, for AccessPoint and for the block's default mode."""
 
 from collections.abc import Collection, Mapping
 
@@ -7,9 +7,10 @@ import numpy as np
 
 from .. import limits
 from .._arrays import ComplexArray
-from ..ofdm.header import MIN_RATE, Frame, PreambleAndHeader, Sounding, packed
+from ..ofdm.csi.report import Report, read_report
+from ..ofdm.header import MIN_RATE, Frame, opening_of, packed
 from ..ofdm.packet import PacketCode, packet_code, rate_steps
-from ..ofdm.transmit.bursts import FixedBurst, Frames, Packets, Plan, sounding_symbols
+from ..ofdm.transmit.bursts import FixedBurst, Frames, Packets, Plan, sounding_plan
 from ..ofdm.transmit.frame_precoder import FramePrecoder
 from ..ofdm.waveform import Waveform, grid_of
 from ..precoders import make_precoder
@@ -41,7 +42,7 @@ class Transmitter:
     def __init__(self, waveform: Waveform, users: int, precoder: str | ByOrder) -> None:
         self._grid, self.waveform = grid_of(waveform), waveform
         self.users, self.antennas = limits.check_size(users, waveform.antennas)
-        self._opening = PreambleAndHeader(self._grid)
+        self._opening = opening_of(self._grid)
         self._state = ChannelState(self._grid, self.users)
         self._sent = [0] * self.users
         self.set_precoder(precoder)
@@ -62,13 +63,15 @@ class Transmitter:
 
     def sounding(self) -> Plan:
         self._state.soundings += 1
-        opening = self._opening.samples(Sounding(self._state.soundings))
-        return FixedBurst(opening, sounding_symbols(self._grid))
+        return sounding_plan(self._grid, self._state.soundings)
 
-    def update(self, report: bytes, strict: bool = False) -> int:
-        user = self._state.update(report, strict)
+    def update(self, data: bytes) -> int:
+        self.take_report(report := read_report(data, self.waveform, self.users))
+        return report.user
+
+    def take_report(self, report: Report) -> None:
+        self._state.update(report)
         self._forget()
-        return user
 
     def tell(self, channels: ComplexArray) -> None:
         self._state.tell(channels)

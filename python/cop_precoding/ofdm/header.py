@@ -14,6 +14,8 @@ from .waveform import QPSK, Grid, Sequence, qpsk
 RATE_STEPS = 1024
 MIN_RATE, MAX_RATE = 0.25, 0.93
 _VERSION = 1
+_RELIABLE = 2 << 29 | 1 << 28
+"""Version 2 has only this kind of burst."""
 _TAU_STEPS = 1000
 _NO_FOLD, _DEFAULT_TAU, _TIGHT_TAU = range(3)
 
@@ -30,12 +32,21 @@ class Frame(NamedTuple):
     tau: float | None
 
 
-Header = Sounding | Frame
+class ReliableFrame(NamedTuple):
+    """Each user finds its own order and rate within the frame."""
+
+    symbols: int
+    is_folded: bool
+
+
+Header = Sounding | Frame | ReliableFrame
 
 
 def packed(header: Header) -> bytes:
     if isinstance(header, Sounding):
         return (_VERSION << 29 | header.number % 2**16).to_bytes(4, "big")
+    if isinstance(header, ReliableFrame):
+        return (_RELIABLE | header.is_folded << 7 | header.symbols - 1).to_bytes(4, "big")
     fields = ORDERS.index(header.order) << 24 | header.rate << 14 | _tau_code(header)
     return (_VERSION << 29 | 1 << 28 | fields).to_bytes(4, "big")
 
@@ -45,6 +56,8 @@ def unpacked(data: bytes) -> Header | None:
     word = int.from_bytes(data, "big")
     if word >> 16 == _VERSION << 13:
         return Sounding(word % 2**16)
+    if word >> 8 == _RELIABLE >> 8:
+        return ReliableFrame(1 + word % 128, bool(word & 128))
     index, rate, code = word >> 24 & 15, word >> 14 & 1023, word % 2**14
     if (
         word >> 28 != 2 * _VERSION + 1
@@ -87,18 +100,15 @@ class PreambleAndHeader:
         self._code = TransportCode(4, MIN_RATE, 2, (waveform.opening_symbols - 1) * self._carriers)
         # Another waveform's header then fails its CRC.
         self._seed = grid.seed(Sequence.HEADER) ^ waveform.antennas << 8 ^ waveform.symbols
-        self._made: dict[type, tuple[Header, ComplexArray]] = {}
 
+    @functools.lru_cache(maxsize=16)  # noqa: B019 (there is one for each grid)
     def samples(self, header: Header) -> ComplexArray:
-        """(samples, antennas). Each kind's last is kept, as most frames open as the one before."""
-        kind = type(header)
-        if kind not in self._made or self._made[kind][0] != header:
-            waveform = self._grid.waveform
-            count = waveform.opening_symbols * waveform.symbol_samples
-            samples = np.empty((count, waveform.antennas), np.complex64)
-            self._grid.modulate(self.values(header), samples)
-            self._made[kind] = header, samples
-        return self._made[kind][1]
+        """(samples, antennas). The last few are kept, as most frames open as an earlier one did."""
+        waveform = self._grid.waveform
+        count = waveform.opening_symbols * waveform.symbol_samples
+        samples = np.empty((count, waveform.antennas), np.complex64)
+        self._grid.modulate(self.values(header), samples)
+        return samples
 
     def values(self, header: Header) -> ComplexArray:
         """(symbols, subcarriers, antennas)."""
@@ -122,3 +132,6 @@ class PreambleAndHeader:
         llrs = (steps.view(np.float64).reshape(-1, 2).T * (2.5 / size)).astype(np.float32)
         data = self._code.decode(llrs, self._seed)
         return unpacked(data) if data else None
+
+
+opening_of = functools.lru_cache(maxsize=16)(PreambleAndHeader)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What an access point and its terminals agree on beforehand. docs/waveform.md describes it."""
 
+import dataclasses
 import functools
 import math
 import zlib
@@ -14,7 +15,8 @@ from .._arrays import AnyArray, BoolArray, ComplexArray, CountArray, LabelArray
 from ..coding.scrambling import gold, gold_labels
 from ..qam import Qam
 
-MAX_ANTENNAS = 64
+MAX_ANTENNAS = MAX_USERS = 64
+MAX_SYMBOLS = 128
 MIN_PILOTS = 36
 MIN_HEADER_CARRIERS = 72
 QPSK = Qam(4)
@@ -30,6 +32,8 @@ class Sequence(IntEnum):
     TRAINING = 5
     PILOTS = 6
     DATA = 7
+    DITHER = 8
+    CONTROL = 9
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Waveform:
         check("subcarriers", 24, self.fft, f", which fit within fft={self.fft} and carry a header")
         check("prefix", 1, self.fft // 2, ", so that a terminal can tell where its window lies")
         least = math.ceil(3 * MIN_PILOTS / self.subcarriers)
-        check("symbols", least, 128, f", so that a frame has room for {MIN_PILOTS} pilots")
+        check("symbols", least, MAX_SYMBOLS, f", so that a frame has room for {MIN_PILOTS} pilots")
         check("network", 0, 2**16 - 1)
 
     @property
@@ -90,7 +94,7 @@ def grid_of(waveform: Waveform) -> "Grid":
     return _shared_grid(waveform)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=64)
 def _shared_grid(waveform: Waveform) -> "Grid":
     return Grid(waveform)
 
@@ -117,10 +121,7 @@ class Grid:
         self.pilots, self.data = np.flatnonzero(self.is_pilot), np.flatnonzero(~self.is_pilot)
         """Places in a frame's (symbols, subcarriers)."""
         self.data_carriers = self.data % width
-        self.by_carrier = (
-            np.argsort(np.concatenate([self.data, self.pilots])).reshape(symbols, -1).T.copy()
-        )
-        """(subcarriers, symbols): each place's index in the data followed by the pilots."""
+        self.by_carrier = self.places_by_carrier(self.data)
 
         count = waveform.antennas
         starts = gold(self.seed(Sequence.COMBS), 16 * width).reshape(width, 16) @ (
@@ -130,12 +131,23 @@ class Grid:
         """(subcarriers, antennas): the symbol of a sounding in which the two meet."""
         self.sounding = qpsk(self.seed(Sequence.SOUNDING), width * count).reshape(width, count)
 
+    def places_by_carrier(self, data: CountArray) -> CountArray:
+        """(subcarriers, symbols): each place's index in these data places followed by
+        the pilots."""
+        indices = np.argsort(np.concatenate([data, self.pilots]))
+        return indices.reshape(self.waveform.symbols, -1).T.copy()
+
     def seed(self, sequence: Sequence, index: int = 0) -> int:
         """Neighbouring seeds give related sequences, which a hash prevents."""
         network = self.waveform.network
         return (
             zlib.crc32(bytes([sequence, index]) + network.to_bytes(2, "big") * (network > 0)) >> 1
         )
+
+    @functools.lru_cache(maxsize=64)  # noqa: B019 (the grids are cached themselves)
+    def with_symbols(self, symbols: int) -> "Grid":
+        """For a frame of another length. Raises ValueError if that has too few pilots."""
+        return _shared_grid(dataclasses.replace(self.waveform, symbols=symbols))
 
     def training(self, user: int) -> ComplexArray:
         return qpsk(self.seed(Sequence.TRAINING, user), self.waveform.subcarriers)

@@ -39,6 +39,7 @@ class Factors:
     ) -> None:
         """`noise` is the loading before its floor, or None. inverse.h describes `survey`."""
         self.channels, self.noise, self.survey, self.arrays = channels, noise, survey, arrays
+        self.amplitudes: RealArray | None = None
         self._strongest: RealArray = survey[0].max(axis=0, initial=0)
         if not self._strongest.max(initial=0) <= MAX_ROW_NORM**2:
             require_finite(channels)
@@ -73,13 +74,22 @@ class Factors:
     def gram(self, any_scale: bool = False) -> Stack:
         """W^H W. The tail of a regularised W is that already, times the loading."""
         if any_scale and self.noise is not None:
-            return self.w[:, self.channels.shape[2] :]
+            tail = self.w[:, self.channels.shape[2] :]
+            return tail if self.amplitudes is None else self.amplitudes[:, None] * tail
         gram: Stack = self.w.conj().swapaxes(1, 2) @ self.w
         return gram
 
     def take(self, chosen: BoolArray) -> "Factors":
         arrays = (each[chosen] for each in self.arrays)
-        return Factors(self.channels[chosen], self.noise, self.survey[..., chosen], *arrays)
+        taken = Factors(self.channels[chosen], self.noise, self.survey[..., chosen], *arrays)
+        taken.amplitudes = self.amplitudes
+        return taken
+
+    def with_amplitudes(self, amplitudes: RealArray) -> "Factors":
+        """Scale W's columns, so that each user receives its symbols times its own amplitude."""
+        scaled = Factors(self.channels, self.noise, self.survey, self.w * amplitudes)
+        scaled.amplitudes = amplitudes
+        return scaled
 
 
 def joined(parts: Sequence[Factors]) -> Factors:

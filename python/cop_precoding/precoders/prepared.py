@@ -35,7 +35,7 @@ class PreparedPrecoder:
         snr_db: float | None,
         known: Factors | None = None,
     ) -> None:
-        """`channels` must stay as it is. `known` holds its plain inverses, if those are at hand."""
+        """`channels` must stay as it is. `known` holds its inverses, if those are at hand."""
         self._recipe = precoder, channels, snr_db
         self._precoder = precoder
         self._is_stack = channels.ndim == 3

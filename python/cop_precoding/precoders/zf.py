@@ -4,7 +4,7 @@
 import numpy as np
 
 from .. import _kernel
-from .._arrays import AnyArray
+from .._arrays import AnyArray, RealArray
 from .base import Precoder
 from .inverse import Factors
 from .prepared import StackKernel
@@ -16,15 +16,15 @@ class ZeroForcing(Precoder):
     name = "zf"
     summary = "zero forcing"
 
-    def equal_power_beams(self, channels: AnyArray, snr_db: float) -> _kernel.Product:
-        """The product with each W, whose users share a power of 1 evenly. A singular H gives 0."""
+    def beams(self, channels: AnyArray, snr_db: float, amplitudes: RealArray) -> _kernel.Product:
+        """The product with each W, with its columns at these lengths. A singular H gives 0."""
         _, users, antennas = channels.shape
         factors = self._factorise(channels, self.loading(users, snr_db))
         w = factors.w[:, :antennas]
         if not factors.usable.all():
             w = np.where(factors.usable[:, None, None], w, 0)
         lengths = np.sqrt(sum(np.einsum("kmn,kmn->kn", part, part) for part in (w.real, w.imag)))
-        scales = np.divide(users**-0.5, lengths, out=np.zeros_like(lengths), where=lengths > 1e-30)
+        scales = np.divide(amplitudes, lengths, out=np.zeros_like(lengths), where=lengths > 1e-30)
         return _kernel.scaled_product(w, scales)
 
     def _build_stack(self, factors: Factors) -> StackKernel:

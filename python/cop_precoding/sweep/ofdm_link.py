@@ -14,7 +14,8 @@ import numpy as np
 from .._arrays import LabelArray
 from ..channels.capacity import sum_capacity
 from ..channels.files.wideband import Taps
-from ..mac.common_mcs import Choice, bicm_bits
+from ..mac.common_mcs import Choice
+from ..mac.rate_tables import bicm_bits
 from ..mac.terminal import Heard, Terminal
 from ..mac.transmitter import Transmitter
 from ..ofdm.transmit.bursts import Frames, Packets

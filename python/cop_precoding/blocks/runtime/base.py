@@ -8,10 +8,11 @@ import math
 import mmap
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from ..._arrays import AnyArray
@@ -23,6 +24,7 @@ POLL_SECONDS = 0.001
 BUFFER_BYTES, BUFFER_ITEMS = 1 << 22, 1 << 14
 """A call of a Python block costs about 100 us, so each one should move plenty of samples."""
 DRAIN_SECONDS = 0.5
+_SYSTEM = pmt.intern("system")
 _MEMORY: Any = ctypes.c_char * sys.maxsize
 """One type for every buffer, because ctypes makes a class for each length."""
 
@@ -79,6 +81,24 @@ class Block(lifetime.Owned, gr.basic_block):
         """After the last run. Until a block is collected, they count against a system limit."""
         self._buffers = None
         self.set_detail(None)
+
+    def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Add a message port. GNU Radio keeps only a handler's name, and looks it up on
+        the block."""
+
+        def handle(message: Any) -> None:
+            handler(message)
+
+        handle.__name__ = f"_on_{port}_message"
+        setattr(self, handle.__name__, handle)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), handle)
+
+    def _forget_ended_senders(self) -> None:
+        """GNU Radio leaves an upstream block's `done` message queued, which would end
+        the next run."""
+        for _ in range(self.nmsgs(_SYSTEM)):
+            self.delete_head_nowait(_SYSTEM)
 
     def _set_outputs_per_item(self, count: int) -> None:
         self._outputs_per_item = count

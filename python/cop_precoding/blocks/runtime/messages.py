@@ -51,7 +51,8 @@ def bytes_of(message: Any) -> bytes:
 
 def as_pdu(data: bytes, **metadata: Any) -> Any:
     vector = pmt.make_u8vector(len(data), 0)
-    ctypes.memmove(address_in(pmt.blob_data(vector), None), data, len(data))
+    if data:
+        ctypes.memmove(address_in(pmt.blob_data(vector), None), data, len(data))
     return pmt.cons(as_dict(metadata), vector)
 
 

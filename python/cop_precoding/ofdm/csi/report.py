@@ -15,6 +15,9 @@ _MAGIC, _PLAIN_VERSION, _NETWORK_VERSION = b"CR", 1, 2
 _HEAD = struct.Struct(">2sBBHBHHHBHf")
 """Magic, version, user, sounding; the waveform's five numbers; the count of taps and their unit."""
 _FULL_SCALE = 32767
+_ECHO_GAIN, _FEW_ANTENNAS_ECHO_GAIN = 3, 7
+"""A sounding counts its echoes once. Precoding piles them onto the weakest subcarriers, and under
+four antennas those fade deeply. A heuristic: these keep the loss under 10% on TDL-C at 60 dB."""
 
 
 class Report(NamedTuple):
@@ -28,6 +31,17 @@ class Report(NamedTuple):
     def rows(self, grid: Grid) -> ComplexArray:
         """The user's row of H on each subcarrier."""
         return grid.response(self.delays, self.taps)
+
+    def error(self, grid: Grid) -> float:
+        """The variance of an entry of those rows: each tap brings its share of the noise."""
+        return len(self.delays) / grid.waveform.fft
+
+    def echo_noise(self, grid: Grid) -> float:
+        """What the paths past the cyclic prefix add to a precoded frame's noise of 1."""
+        waveform = grid.waveform
+        outside = np.minimum(self.delays - waveform.prefix, waveform.fft - self.delays).clip(0)
+        echoes = float(np.square(np.abs(self.taps)).mean(axis=1) @ outside) / waveform.fft
+        return echoes * (_ECHO_GAIN if waveform.antennas >= 4 else _FEW_ANTENNAS_ECHO_GAIN)
 
 
 def report_bytes(report: Report, waveform: Waveform) -> bytes:
@@ -45,7 +59,7 @@ def report_bytes(report: Report, waveform: Waveform) -> bytes:
     return body + zlib.crc32(body).to_bytes(4, "big")
 
 
-def read_report(data: bytes, waveform: Waveform) -> Report:
+def read_report(data: bytes, waveform: Waveform, users: int) -> Report:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise ValueError(f"a report is bytes, not {type(data).__name__}")
     data = bytes(data)
@@ -58,6 +72,8 @@ def read_report(data: bytes, waveform: Waveform) -> Report:
         raise ValueError(f"the report has version {version}, and this module reads 1 and 2")
     if tuple(numbers) != _numbers(waveform):
         raise ValueError(f"the report is for Waveform{tuple(numbers)}, not for {waveform}")
+    if user >= users:
+        raise ValueError(f"the report is of user {user}: users run from 0 to {users - 1}")
     end = len(data) - (6 if version == _NETWORK_VERSION else 4)
     if end != _HEAD.size + count * (2 + 4 * waveform.antennas) or not 1e-12 < unit < 1e6:
         raise ValueError("the report is damaged: its size or its unit is wrong")

@@ -2,16 +2,21 @@
 """From a frame's subcarriers to one user's bytes."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from ... import _kernel
-from ..._arrays import ComplexArray, FloatArray
-from ...qam import fold
-from ..header import Frame
+from ..._arrays import ComplexArray, CountArray, FloatArray
+from ...qam import Qam, checked_tau, fold
+from ..header import Frame, ReliableFrame
 from ..packet import packet_code
+from ..reliable import PERIOD, Control, block_code, dither, layout_of
 from ..waveform import QPSK, Grid, pilots
-from .linear_frame import Equalised, LinearFrame
+from .linear_frame import Code, Equalised, LinearFrame
 from .tracking import tracker_of
+
+_Decoded = TypeVar("_Decoded")
 
 
 class SoftBits(NamedTuple):
@@ -22,10 +27,21 @@ class SoftBits(NamedTuple):
     sinr_db: float
 
 
-class HeardFrame(NamedTuple):
+class PlainFrame(NamedTuple):
     soft: SoftBits
     packet: tuple[int, bytes] | None
     """Its sequence number and payload, if they decoded."""
+
+
+class BlockFrame(NamedTuple):
+    """A user's part of a reliable frame. If even the control word is lost, `soft` is of that."""
+
+    soft: SoftBits
+    control: Control | None = None
+    block: bytes | None = None
+
+
+HeardFrame = PlainFrame | BlockFrame
 
 
 def soft_bits(equalised: Equalised, order: int, tau: float | None) -> SoftBits:
@@ -38,20 +54,73 @@ def soft_bits(equalised: Equalised, order: int, tau: float | None) -> SoftBits:
     )
 
 
-def decode_frame(grid: Grid, user: int, header: Frame, received: ComplexArray) -> HeardFrame | None:
+def decode_frame(
+    grid: Grid, user: int, header: Frame | ReliableFrame, received: ComplexArray
+) -> HeardFrame | None:
     """`received` is (symbols, subcarriers), from the training symbol on."""
+    if isinstance(header, ReliableFrame):
+        return (_folded_block if header.is_folded else _linear_block)(grid, user, received)
     try:
         code = packet_code(grid, header.order, header.rate)
     except ValueError:  # No access point sends a frame without room.
         return None
+    if not header.tau:
+        return PlainFrame(*_decode_linear(_linear(grid, user, received), grid.data, code, user))
+    equalised = _folded(grid, user, received, pilots(grid, user, header.order), header.tau)
+    soft = soft_bits(equalised, header.order, header.tau)
+    return PlainFrame(soft, code.decode(soft.llrs, user))
+
+
+def _folded_block(grid: Grid, user: int, received: ComplexArray) -> BlockFrame:
+    layout, (shifts, known) = layout_of(grid), dither(grid, user)
+    symbols, precisions = _folded(grid, user, received, known, PERIOD)
+    symbols -= shifts
+
+    def soft_at(places: CountArray, qam: Qam) -> SoftBits:
+        """Level 0 is now at 0, and the levels divide the period evenly."""
+        tau = checked_tau(qam, "tight")
+        lowest = np.complex64((1 + 1j) * (1 - qam.levels) * qam.half_spacing)
+        scale = np.float32(tau / PERIOD)
+        own = Equalised(symbols.take(places) * scale + lowest, precisions.take(places) / scale**2)
+        return soft_bits(own, qam.order, tau)
+
+    soft = soft_at(layout.control, QPSK)
+    if not (control := layout.decode_control(soft.llrs, user)):
+        return BlockFrame(soft)
+    code = block_code(grid, control.mcs)
+    soft = soft_at(layout.block, code.qam)
+    return BlockFrame(soft, control, code.decode(soft.llrs, user))
+
+
+def _linear_block(grid: Grid, user: int, received: ComplexArray) -> BlockFrame:
+    layout, frame = layout_of(grid), _linear(grid, user, received)
+    soft = soft_bits(frame.equalised(grid.data[layout.control]), QPSK.order, None)
+    if not (control := layout.decode_control(soft.llrs, user)):
+        return BlockFrame(soft)
+    frame.know(grid.data[layout.control], QPSK.points.take(layout.encode_control(control, user)))
+    soft, block = _decode_linear(
+        frame, grid.data[layout.block], block_code(grid, control.mcs), user
+    )
+    return BlockFrame(soft, control, block)
+
+
+def _folded(
+    grid: Grid, user: int, received: ComplexArray, known: ComplexArray, tau: float
+) -> Equalised:
     tracker = tracker_of(grid)
     training = tracker.training(received[0] * grid.training(user).conj())
-    if header.tau:
-        known = pilots(grid, user, header.order)
-        equalised = Equalised(*tracker.kernel.equalise(received, training, known, header.tau))
-        soft = soft_bits(equalised, header.order, header.tau)
-        return HeardFrame(soft, code.decode(soft.llrs, user))
-    sent = grid.training(user), pilots(grid, user, QPSK.order)
-    frame = LinearFrame(grid, *tracker.kernel.correct_phases(received, training, *sent), user, code)
-    soft = soft_bits(frame.equalised, header.order, None)
-    return HeardFrame(soft, code.decode(soft.llrs, user) or frame.retry())
+    return Equalised(*tracker.kernel.equalise(received, training, known, tau))
+
+
+def _linear(grid: Grid, user: int, received: ComplexArray) -> LinearFrame:
+    tracker, sent = tracker_of(grid), grid.training(user)
+    training, known = tracker.training(received[0] * sent.conj()), pilots(grid, user, QPSK.order)
+    return LinearFrame(grid, *tracker.kernel.correct_phases(received, training, sent, known), user)
+
+
+def _decode_linear(
+    frame: LinearFrame, places: CountArray, code: Code[_Decoded], user: int
+) -> tuple[SoftBits, _Decoded | None]:
+    frame.learn(places, code.qam)
+    soft = soft_bits(frame.equalised(places), code.qam.order, None)
+    return soft, code.decode(soft.llrs, user) or frame.retry(places, code)

@@ -6,15 +6,14 @@ symbols on a subcarrier cannot show that, so the data joins in, by expectation-m
 symbol counts with its mean and variance under the LLRs so far.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import scipy.fft
 
 from ... import _kernel
-from ..._arrays import AnyArray, ComplexArray, FloatArray, RealArray
+from ..._arrays import AnyArray, ComplexArray, CountArray, FloatArray, RealArray
 from ...qam import Qam
-from ..packet import PacketCode
 from ..waveform import QPSK, Grid, pilots
 
 MAX_RETRIES = 8
@@ -22,6 +21,7 @@ _LEAST_PROGRESS = 0.002
 MIN_NOISE = 1e-6
 _USUAL_NOISE_WEIGHT = 6
 """In a subcarrier's noise, the band's mean counts for so many symbols."""
+_Decoded = TypeVar("_Decoded", covariant=True)
 
 
 class Equalised(NamedTuple):
@@ -31,20 +31,27 @@ class Equalised(NamedTuple):
     """One over each one's noise variance."""
 
 
+class Code(Protocol[_Decoded]):
+    qam: Qam
+    rate: float
+
+    def beliefs(self, llrs: FloatArray, user: int) -> FloatArray: ...
+    def decode(self, llrs: FloatArray, user: int) -> _Decoded | None: ...
+
+
 class LinearFrame:
     """`received` is (symbols, subcarriers) from the training symbol on, less each symbol's phase.
 
-    A symbol's weight is the usual noise over its own.
+    A symbol's weight is the usual noise over its own. Places count from the symbol after the
+    training, as a Grid's do.
     """
 
-    def __init__(
-        self, grid: Grid, received: ComplexArray, weights: FloatArray, user: int, code: PacketCode
-    ) -> None:
-        self._grid, self._user, self._code = grid, user, code
+    def __init__(self, grid: Grid, received: ComplexArray, weights: FloatArray, user: int) -> None:
+        self._grid, self._user = grid, user
         self._received, self._weights = received, weights[:, None]
         self._sent, self._variances = np.zeros_like(received), np.zeros(received.shape, np.float32)
         self._sent[0] = grid.training(user)
-        self._sent[1:].put(grid.pilots, pilots(grid, user, QPSK.order))
+        self.know(grid.pilots, pilots(grid, user, QPSK.order))
         known = self._weights * (self._sent != 0)
         counts = known.sum(axis=0) + 1e-12
         means = (received * self._sent.conj() * known).sum(axis=0) / counts
@@ -53,30 +60,41 @@ class LinearFrame:
         noise = max(float(misses.sum()) / freedom, MIN_NOISE)
         self._gains, error = _smoothed_gains(means, noise * float(np.mean(1 / counts)))
         self._equalise(received, np.float32(noise + error))
-        self._learn(self._llrs())
 
-    def retry(self) -> tuple[int, bytes] | None:
+    def know(self, places: CountArray, symbols: ComplexArray) -> None:
+        self._sent[1:].put(places, symbols)
+
+    def equalised(self, places: CountArray) -> Equalised:
+        return Equalised(self._symbols.take(places), self._precisions.take(places))
+
+    def learn(self, places: CountArray, qam: Qam) -> None:
+        """Refine the gains and noises with the data. Every other place must be known."""
+        self._learn(places, qam, self._llrs(places, qam))
+
+    def retry(self, places: CountArray, code: Code[_Decoded]) -> _Decoded | None:
         """After the decoder has failed, learn from what it believes, and go on while that helps."""
         # This certainty exceeds the information in a bit, so a frame below the rate is hopeless.
-        llrs, needed = self._llrs(), self._code.rate
+        llrs, needed = self._llrs(places, code.qam), code.rate
         for _ in range(MAX_RETRIES):
-            beliefs = self._code.beliefs(llrs, self._user)
+            beliefs = code.beliefs(llrs, self._user)
             if (certainty := float(np.square(np.tanh(beliefs / 2)).mean())) < needed:
                 break
             needed = certainty + _LEAST_PROGRESS
-            self._learn(beliefs, is_decoded=True)
-            if packet := self._code.decode(llrs := self._llrs(), self._user):
-                return packet
+            self._learn(places, code.qam, beliefs, is_decoded=True)
+            if decoded := code.decode(llrs := self._llrs(places, code.qam), self._user):
+                return decoded
         return None
 
-    def _llrs(self) -> FloatArray:
-        return _kernel.soft_planes(*self.equalised, self._code.qam.levels, 0)
+    def _llrs(self, places: CountArray, qam: Qam) -> FloatArray:
+        return _kernel.soft_planes(*self.equalised(places), qam.levels, 0)
 
-    def _learn(self, llrs: FloatArray, is_decoded: bool = False) -> None:
+    def _learn(
+        self, places: CountArray, qam: Qam, llrs: FloatArray, is_decoded: bool = False
+    ) -> None:
         sent, received, weights = self._sent, self._received, self._weights
-        means, variances = soft_symbols(self._code.qam, llrs)
-        sent[1:].put(self._grid.data, means)
-        self._variances[1:].put(self._grid.data, variances)
+        means, variances = soft_symbols(qam, llrs)
+        self.know(places, means)
+        self._variances[1:].put(places, variances)
         energies = ((np.square(np.abs(sent)) + self._variances) * weights).sum(axis=0)
         gains = (received * sent.conj() * weights).sum(axis=0) / energies
         noise = float(self._noises(received, gains).mean())
@@ -105,9 +123,8 @@ class LinearFrame:
 
     def _equalise(self, received: ComplexArray, noises: FloatArray | np.float32) -> None:
         powers = np.square(np.abs(self._gains))
-        symbols = received[1:] * (self._gains.conj() / np.maximum(powers, 1e-12))
-        precisions = self._weights[1:] * (powers / noises)
-        self.equalised = Equalised(symbols.take(self._grid.data), precisions.take(self._grid.data))
+        self._symbols = received[1:] * (self._gains.conj() / np.maximum(powers, 1e-12))
+        self._precisions = self._weights[1:] * (powers / noises)
 
 
 def soft_symbols(qam: Qam, llrs: FloatArray) -> tuple[ComplexArray, FloatArray]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from ... import _kernel
 from ..._arrays import AnyArray, ComplexArray
-from ..header import Header, PreambleAndHeader, Sounding
+from ..header import Header, ReliableFrame, Sounding, opening_of
+from ..reliable import CONTROL_SYMBOLS
 from ..waveform import Grid
 from .burst_detector import BurstDetector, Candidate
 from .coarse_offset import CoarseOffsets
@@ -46,7 +47,7 @@ class Receiver:
         self._waveform = waveform = grid.waveform
         self._tones = _kernel.ToneCanceller(waveform.fft, waveform.subcarriers)
         self._detector, self._offsets = BurstDetector(waveform), CoarseOffsets(grid)
-        self._opening = PreambleAndHeader(grid)
+        self._opening = opening_of(grid)
         self._samples: ComplexArray = np.zeros(waveform.fft, np.complex64)
         self._position = -waveform.fft
         """Of those samples in the stream. A window may move back to before its start."""
@@ -113,6 +114,13 @@ class Receiver:
     def _frame(self, burst: _Burst) -> Iterator[HeardFrame]:
         assert not isinstance(burst.header, Sounding)
         grid, width = self._grid, self._waveform.subcarriers
+        if isinstance(burst.header, ReliableFrame):
+            try:
+                grid = grid.with_symbols(burst.header.symbols)
+            except ValueError:  # No access point sends so short a frame.
+                return
+            if len(grid.data) <= CONTROL_SYMBOLS:
+                return
         if not burst.is_placed and self._has(burst.start, 1):
             first = self._symbols(burst.start, 1, burst.offset)[0]
             training = tracker_of(grid).training(first * grid.training(self._user).conj())

@@ -11,6 +11,7 @@ import numpy as np
 from ... import _kernel
 from ..._arrays import AnyArray, ComplexArray, LabelArray
 from ...precoders.threads import in_threads
+from ..header import Sounding, opening_of
 from ..packet import PacketCode
 from ..waveform import QPSK, Grid, pilots
 from .frame_precoder import FramePrecoder
@@ -108,8 +109,12 @@ class Packets:
         return _kernel.lay_out(self.labels(), qam.points, known, self.grid.by_carrier)
 
 
+def sounding_plan(grid: Grid, number: int) -> Plan:
+    return FixedBurst(opening_of(grid).samples(Sounding(number)), _sounding_symbols(grid))
+
+
 @functools.lru_cache(maxsize=1)
-def sounding_symbols(grid: Grid) -> ComplexArray:
+def _sounding_symbols(grid: Grid) -> ComplexArray:
     """(samples, antennas) after the header."""
     width, antennas = grid.sounding.shape
     values = np.zeros((antennas, width, antennas), np.complex64)

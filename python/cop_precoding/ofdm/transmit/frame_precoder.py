@@ -7,7 +7,9 @@ import numpy as np
 
 from ... import _kernel
 from ..._arrays import ComplexArray, RealArray
+from ...coding.scrambling import gold_labels
 from ...precoders.base import Precoder
+from ...precoders.inverse import right_inverses
 from ...precoders.prepared import PreparedPrecoder
 from ...precoders.rzf import RegularisedZeroForcing
 from ...precoders.zf import ZeroForcing
@@ -27,14 +29,29 @@ class FramePrecoder:
     The arrays that it takes and gives are by subcarrier, and then by symbol.
     """
 
-    def __init__(self, precoder: Precoder, channels: ComplexArray, training: ComplexArray) -> None:
-        self._bits, self.tau, self.channels = precoder.qam.bits, precoder.tau, channels
+    def __init__(
+        self,
+        precoder: Precoder,
+        channels: ComplexArray,
+        training: ComplexArray,
+        amplitudes: RealArray | None = None,
+    ) -> None:
+        """`amplitudes` are each user's, in proportion: of its beam, or under a fold as received."""
+        self._qam, self.tau, self.channels = precoder.qam, precoder.tau, channels
+        even = np.ones(channels.shape[1])
+        self._amplitudes = (
+            even if amplitudes is None else amplitudes / np.exp(np.log(amplitudes).mean())
+        )
         if isinstance(precoder, ZeroForcing):
-            self._folded, linear = None, precoder
+            self._folded, linear, lengths = None, precoder, self._amplitudes
         else:  # The training symbol is never perturbed.
-            self._folded = PreparedPrecoder(precoder, channels, 0)
-            linear = RegularisedZeroForcing(precoder.qam)
-        self._linear = linear.equal_power_beams(channels, 0)
+            known = None
+            if amplitudes is not None:
+                inverses = right_inverses(channels, precoder.loading(len(even), 0))
+                known = inverses.with_amplitudes(self._amplitudes)
+            self._folded = PreparedPrecoder(precoder, channels, 0, known)
+            linear, lengths = RegularisedZeroForcing(precoder.qam), even
+        self._linear = linear.beams(channels, 0, lengths / np.linalg.norm(lengths))
         self._training = self._linear.apply(training.T[:, None])
         if self._folded is not None:
             self._training *= _unit_scale(self._training)
@@ -43,8 +60,15 @@ class FramePrecoder:
         if self._folded is None:
             data, bits = self._linear.apply(symbols), None
         else:
-            data, bits = self._folded.run(symbols, threads)[0], self._bits
+            data, bits = self._folded.run(symbols, threads)[0], self._qam.bits
         return Precoded(*_kernel.scaled_frames(self._training, data, frames, bits))
+
+    def trial_sinrs_db(self, vectors: int) -> RealArray:
+        """(subcarriers, users), from precoding so many random vectors on each subcarrier."""
+        carriers, users, _ = self.channels.shape
+        labels = gold_labels(1, carriers * vectors * users, self._qam.bits)
+        symbols = self._qam.points.take(labels).reshape(carriers, -1, users)
+        return np.asarray(10 * np.log10(self.forecast(symbols, self.precode(symbols))[1] + 1e-10))
 
     def forecast(self, symbols: ComplexArray, sent: Precoded) -> tuple[RealArray, RealArray]:
         """Each user's gain and SINR as (subcarriers, users), if the channels are true."""
@@ -60,10 +84,11 @@ class FramePrecoder:
         if not gain:
             return (np.zeros((len(scales), users)),) * 2
         received = sent.values[0, kept, 1:] @ self.channels[kept].swapaxes(1, 2)
-        errors = fold(received / gain - symbols[kept], self.tau)
+        gains = (gain * self._amplitudes).astype(np.float32)
+        errors = fold(received / gains - symbols[kept], self.tau)
         # A terminal has one noise level for all its subcarriers.
-        noises = np.square(np.abs(errors)).mean(axis=(0, 1)) + gain**-2
-        return np.tile(scales, users), kept[:, None] / noises
+        noises = np.square(np.abs(errors)).mean(axis=(0, 1)) + gains.astype(float) ** -2
+        return scales * self._amplitudes, kept[:, None] / noises
 
 
 def _unit_scale(values: ComplexArray) -> np.float32:

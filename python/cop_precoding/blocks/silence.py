@@ -1,13 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Says why a link that waits for reports makes no progress."""
 
-import logging
 import math
 from collections.abc import Collection
 
 from ..ofdm.csi.report import Report
-
-log = logging.getLogger("gnuradio.cop_precoding")
+from .runtime.base import log
 
 PATIENCE_SECONDS = 2.0
 """Longer than flowgraphs take to start and to answer their first sounding."""

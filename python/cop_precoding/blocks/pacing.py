@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Gives the engine its time in a flowgraph, and keeps it from running ahead of its feedback.
+
+An emulated channel ages with the samples, however slowly they are worked out. So time is counted in
+samples, and stands still while feedback is on its way. It follows the wall clock only on an idle
+link or once feedback is overdue, and a radio's clock if there is one.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..mac.engine import Engine
+from ..ofdm.csi.report import Report
+from ..ofdm.transmit.bursts import Plan
+from .silence import SilenceWatch
+
+_PATIENCE_FACTOR, _PATIENCE_SECONDS = 4, 0.02
+"""Feedback is overdue after this multiple of its usual delay, plus a few of the system's
+time slices."""
+_NOTABLE_SECONDS = 0.1
+"""A wait in vain that is this long counts as time on the air."""
+_RUN_AHEAD = 1 / 3
+"""Of the sounding interval: how far reliable frames go on while its reports are on their way."""
+
+
+class RadioClock(NamedTuple):
+    now: Callable[[], float]
+    lead: float
+
+
+class _Question(NamedTuple):
+    number: int
+    answer_by: float
+    """In the link's time."""
+    asked_at: float
+    """On the wall clock."""
+
+
+class Pacer:
+    """It waits up to `timeout` seconds for reports, and only of users who have been answering."""
+
+    def __init__(self, engine: Engine, timeout: float, is_reliable: bool) -> None:
+        self._engine, self._timeout, self._is_reliable = engine, timeout, is_reliable
+        self.clock: RadioClock | None = None
+        self._now = self._last_sounding = 0.0
+        # As one float, a clock that counts from 1970 would be off by several samples.
+        self._radio_free_at = Fraction(0)
+        self.restart()
+
+    def restart(self) -> None:
+        users = self._engine.scheduler.users
+        self._watch, self._answering = SilenceWatch(users), set(range(users))
+        self._questions: deque[_Question] = deque()
+        self._delay, self._active_at = math.inf, math.inf
+        self._counted_to = -math.inf
+        self._engine.forget_csi()
+
+    def next_plan(self, wall: float) -> Plan | None:
+        """Call send() for each burst of what it returns."""
+        self._watch.check(wall)
+        if self._is_ahead(wall):
+            self._counted_to = wall
+            return None
+        if not self.clock:
+            still_for = 0 if self._engine.is_idle else self._patience
+            self._now += max(0, wall - max(self._active_at + still_for, self._counted_to))
+            self._counted_to = wall
+        self._catch_up_with_radio()
+        soundings = self._engine.counts["soundings"]
+        if (plan := self._engine.plan(self._now)) and self._engine.counts["soundings"] > soundings:
+            end = self._now + plan.total / self._engine.scheduler.sample_rate
+            interval = min(self._now - self._last_sounding, self._engine.scheduler.csi_lifetime / 2)
+            ahead = _RUN_AHEAD * interval if self._is_reliable else -math.inf
+            self._questions.append(_Question(soundings + 1, end + ahead, math.inf))
+            self._last_sounding = self._now
+            self._watch.note_sounding(wall)
+        return plan
+
+    def send(self, samples: int) -> Fraction | None:
+        """Let a burst's time pass, and return when it begins on the radio's clock."""
+        self._active_at, rate = math.inf, self._engine.scheduler.sample_rate
+        self._now += samples / rate
+        if not self.clock:
+            return None
+        start = self._radio_free_at
+        self._radio_free_at += samples / Fraction(rate)
+        return start
+
+    def note_written(self, wall: float) -> None:
+        """A wait begins only now, for the frames before a sounding may have taken long."""
+        self._active_at = wall
+        self._questions = deque(
+            each._replace(asked_at=min(each.asked_at, wall)) for each in self._questions
+        )
+
+    def note_report(self, report: Report, wall: float) -> None:
+        self._watch.note_report(report)
+        self._answering.add(report.user)
+        for number, _, asked_at in self._questions:
+            if number % 2**16 == report.sounding and asked_at <= wall:
+                # It follows a rise at once, and a fall slowly.
+                usual = 0.98 * self._delay if self._delay < math.inf else 0
+                self._delay = max(wall - asked_at, usual)
+
+    @property
+    def _patience(self) -> float:
+        usual = _PATIENCE_FACTOR * self._delay + _PATIENCE_SECONDS
+        return min(usual, self._timeout) if self._is_reliable else self._timeout
+
+    def _catch_up_with_radio(self) -> None:
+        if self.clock:
+            earliest = Fraction(self.clock.now()) + Fraction(self.clock.lead)
+            if earliest > self._radio_free_at:
+                self._now += float(earliest - self._radio_free_at) if self._radio_free_at else 0
+                self._radio_free_at = earliest
+
+    def _is_ahead(self, wall: float) -> bool:
+        if self.clock and self._is_reliable:  # Then time is real, and waiting would only waste it.
+            self._questions.clear()
+            return self._radio_free_at - Fraction(self.clock.now()) > 2 * self.clock.lead + 0.01
+        while self._questions:
+            number, answer_by, asked_at = self._questions[0]
+            if silent := {user for user in self._answering if self._engine.reported[user] < number}:
+                if wall < asked_at + self._patience:
+                    return self._now >= answer_by
+                self._answering -= silent
+                if not self.clock and wall - asked_at > _NOTABLE_SECONDS:
+                    self._now, self._counted_to = self._now + wall - asked_at, wall
+                    self._engine.forget_csi()
+            self._questions.popleft()
+        return False

@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each user's MCS in a reliable frame: from its SINR, corrected by its acknowledgements."""
+
+import functools
+import math
+
+import numpy as np
+
+from .._arrays import AnyArray, RealArray
+from ..ofdm.header import MAX_RATE, MIN_RATE
+from ..ofdm.reliable import PERIOD, RATE_STEPS, Mcs, block_size
+from ..ofdm.waveform import Grid
+from ..qam import ORDERS, Qam, checked_tau
+from .rate_tables import code_rates
+from .retransmission import Fate
+
+TARGET_LOSS = 0.04
+"""A waterfall falls tenfold in about 0.4 dB, which is 1.5% of the rate, so more gains nothing."""
+_STEP_DB = 0.4
+_OFFSETS_DB = -4.0, 2.0
+"""Interference is not cured by a lower rate, so the outer loop must not sink without end."""
+_CHANCE_LOSSES = 4
+"""More losses in a row than this are no chance. Each further one costs 1 dB until a
+frame arrives."""
+_RATE_STEP = 2
+_BITS = np.array([[math.log2(order)] for order in ORDERS])
+_TAUS = {order: checked_tau(Qam(order), "tight") for order in ORDERS}
+LADDER = sorted(
+    (Mcs(order, round(share * RATE_STEPS)) for order in ORDERS for share in (0.25, 0.375)),
+    key=lambda mcs: (mcs.bits, mcs.order),
+)
+"""Robust schemes, for a block that is not full."""
+
+
+class OuterLoop:
+    """Steps down on each frame that fails and up on each that arrives, for one kind of frame."""
+
+    def __init__(self) -> None:
+        self._offset_db, self._losses, self._penalty_db = 0.0, 0, 0.0
+
+    @property
+    def offset_db(self) -> float:
+        return self._offset_db - self._penalty_db
+
+    def learn(self, fate: Fate) -> None:
+        """A frame that was missed altogether says nothing of its rate, unless many are."""
+        if fate is Fate.DECODED:
+            step_db = _STEP_DB * TARGET_LOSS / (1 - TARGET_LOSS)
+            self._losses, self._penalty_db = 0, self._penalty_db * 0.75
+        else:
+            step_db = -_STEP_DB if fate is Fate.FAILED else 0
+            self._losses += 1
+            self._penalty_db = min(self._penalty_db + (self._losses > _CHANCE_LOSSES), 40)
+        self._offset_db = min(max(self._offset_db + step_db, _OFFSETS_DB[0]), _OFFSETS_DB[1])
+
+
+def best_schemes(sinrs_db: RealArray, is_folded: bool) -> list[Mcs | None]:
+    """For SINRs of (subcarriers, users). None stands for a user who would decode none."""
+    rates = _rates(sinrs_db, is_folded)
+    steps = (rates * RATE_STEPS / _RATE_STEP).astype(int) * _RATE_STEP
+    best = (_BITS * steps).argmax(axis=0)
+    return [
+        Mcs(ORDERS[index], int(steps[index, user])) if steps[index, user] else None
+        for user, index in enumerate(best)
+    ]
+
+
+def fitted(mcs: Mcs, grid: Grid, size: int) -> Mcs:
+    """The most robust scheme whose block has `size` bytes, or else this one."""
+    lower = (each for each in LADDER if each.bits < mcs.bits and each.order <= mcs.order)
+    return next((each for each in lower if block_size(grid, each) >= size), mcs)
+
+
+def flat_bits(sinrs_db: RealArray, is_folded: bool) -> RealArray:
+    """The bits a symbol of the best scheme, if all subcarriers have this SINR."""
+    return np.asarray(np.interp(sinrs_db, *_flat_curve(is_folded)))
+
+
+@functools.cache
+def _flat_curve(is_folded: bool) -> tuple[RealArray, RealArray]:
+    sinrs_db: AnyArray = np.arange(-10, 45, 0.5)
+    return sinrs_db, (_BITS * _rates(sinrs_db[None], is_folded)).max(axis=0)
+
+
+def _rates(sinrs_db: RealArray, is_folded: bool) -> RealArray:
+    """(orders, users), with 0 for a rate under the lowest."""
+    rates = np.array(
+        [
+            code_rates(order, tau, sinrs_db + 20 * math.log10(PERIOD / tau))
+            if is_folded
+            else code_rates(order, None, sinrs_db)
+            for order, tau in _TAUS.items()
+        ]
+    )
+    return np.where(rates < MIN_RATE, 0, np.minimum(rates, MAX_RATE))

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The time that the block gives its engine, on a wall clock that the tests set."""
+
+import pytest
+from gnuradio.cop_precoding.blocks.pacing import Pacer
+from gnuradio.cop_precoding.mac.engine import Engine
+from gnuradio.cop_precoding.mac.plain_scheduler import PlainScheduler
+from gnuradio.cop_precoding.mac.reliable_scheduler import ReliableScheduler
+
+from ofdm_loop import SMALL, Loop
+
+
+class Paced:
+    def __init__(self, kind=PlainScheduler, timeout=1.0):
+        self.scheduler = kind(SMALL, 2, "rzf", 3.84e6, 10)
+        self.scheduler.set_modulation(16, 0.5)
+        self.engine, self.loop = Engine(self.scheduler), Loop("rzf", users=2)
+        self.pacer = Pacer(self.engine, timeout, kind is ReliableScheduler)
+        self.reports = []
+
+    def next(self, wall, written_at=None):
+        """Returns "sounding", "frames" or None."""
+        soundings = self.engine.counts["soundings"]
+        if not (plan := self.pacer.next_plan(wall)):
+            return None
+        self.pacer.send(plan.total)
+        self.pacer.note_written(written_at or wall)
+        if self.engine.counts["soundings"] == soundings:
+            return "frames"
+        self.reports = [heard.reports[0] for heard in self.loop.send(plan.samples())]
+        return "sounding"
+
+    def answer(self, reports, wall):
+        for report in reports:
+            self.pacer.note_report(self.engine.update(report), wall)
+
+
+@pytest.fixture
+def paced():
+    paced = Paced()
+    paced.scheduler.add(0, bytes(100_000))
+    return paced
+
+
+def test_the_wait_for_reports_begins_when_the_sounding_is_written(paced):
+    assert paced.next(0, written_at=5) == "sounding"
+    assert (paced.next(5.9), paced.next(6.1)) == (None, "sounding")
+
+
+def test_a_late_report_does_not_end_the_wait_for_a_later_sounding(paced):
+    paced.next(0)
+    late = paced.reports
+    paced.answer(late, 0)
+    while paced.next(0) == "frames":
+        pass
+    paced.answer(late, 0)
+    assert paced.next(0.1) is None
+    paced.answer(paced.reports, 0.2)
+    assert paced.next(0.2) == "frames"
+
+
+def test_a_terminal_that_has_gone_costs_one_wait(paced):
+    paced.next(0)
+    paced.answer(paced.reports[:1], 0)
+    assert (paced.next(0.9), paced.next(1.1)) == (None, "sounding")
+    paced.answer(paced.reports[:1], 1.1)
+    assert paced.next(1.1) == "frames"
+
+
+@pytest.mark.parametrize(("pause", "expected"), [(0.01, "frames"), (4, "sounding")])
+def test_csi_ages_by_the_wall_clock_on_an_idle_link(pause, expected):
+    paced = Paced()
+    paced.scheduler.add(0, b"first")
+    paced.next(0)
+    paced.answer(paced.reports, 0.5)
+    assert (paced.next(0.5), paced.next(0.5)) == ("frames", None)
+    paced.scheduler.add(0, b"second")
+    assert paced.next(0.5 + pause) == expected
+
+
+def test_reliable_frames_run_ahead_of_the_reports_but_not_far():
+    paced = Paced(ReliableScheduler)
+    paced.scheduler.add(0, bytes(60_000))
+    paced.next(0)
+    paced.answer(paced.reports, 0)
+    bursts = [paced.next(0) for _ in range(20)]
+    assert bursts == ["frames"] * 10 + ["sounding"] + ["frames"] * 4 + [None] * 5
