@@ -27,7 +27,7 @@ parameters:
     default: '300e-9'
 -   id: doppler
     label: Doppler (Hz)
-    dtype: real
+    dtype: raw
     default: '0'
     hide: ${ 'part' if doppler == 0 else 'none' }
 -   id: sample_rate
@@ -161,6 +161,7 @@ templates:
             impulse_samples=${impulse_samples}, impulse_rate=${impulse_rate})
     callbacks:
     - set_snr_db(${snr_db})
+    - set_doppler(${doppler})
 
 documentation: |-
     Emulates the way from an access point's antennas to its terminals: multipath fading, each receiver's faults, and noise.
@@ -170,7 +171,7 @@ documentation: |-
     Antennas, FFT size, Subcarriers, Cyclic prefix, Data symbols: the waveform, as in the access point.
     Es/N0 (dB): on a subcarrier in use. It can change while running.
     Profile, Delay spread (s): a tapped delay line of 3GPP TR 38.901, and its RMS delay spread.
-    Doppler (Hz): the largest shift. With 0 the channel stands still.
+    Doppler (Hz): the largest shift, or a list with one for each user. With 0 the channel stands still. It can change while running.
     Sample rate: turns seconds and hertz into samples. It does not throttle.
     Back-off (dB): as in the access point, or Es/N0 is off by the difference.
     Seed: the same seed gives the same channel and noise.

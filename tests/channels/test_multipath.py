@@ -84,3 +84,26 @@ def test_phase_noise_is_a_random_walk_and_noise_is_white():
     noise = FrontEnd(Impairments(), 0, 0).process(0 * ones, 0.5)
     _, density = scipy.signal.welch(noise, nperseg=16, return_onesided=False, detrend=False)
     assert density == pytest.approx(0.25, rel=0.05)
+
+
+def test_each_user_has_its_own_doppler_and_changes_it_without_a_jump():
+    def line(doppler):
+        return DelayLine(2, 3, "tdl-d", 3, doppler, seed=5)
+
+    mixed = line(np.array([0, 2e-6]))
+    np.testing.assert_allclose(mixed.at(40_000)[0], line(0).at(0)[0], atol=1e-6)
+    np.testing.assert_allclose(mixed.at(40_000)[1], line(2e-6).at(40_000)[1], atol=1e-6)
+    mixed.set_doppler(np.array([4e-6, 0]), 40_000)
+    np.testing.assert_allclose(mixed.at(60_000), line(2e-6).at(40_000), atol=1e-5)
+
+
+def test_a_slowly_moving_channel_is_the_sum_over_its_taps_at_each_time(rng):
+    line = DelayLine(2, 2, "tdl-c", 3, 1.5e-6, seed=1)
+    x, paths = rng.normal(size=(20_000, 4)).astype(np.float32).view(np.complex64), Multipath(line)
+    y = [paths.process(x[:9001])]
+    line.set_doppler(3e-6, paths.time)
+    paths.follow_doppler()
+    y = np.concatenate([*y, paths.process(x[9001:])])
+    for time in range(9100, 20_000, 997):
+        expected = np.einsum("uml,lm->u", line.at(time), x[time::-1][: line.length])
+        np.testing.assert_allclose(y[time], expected, atol=1e-3)

@@ -57,6 +57,10 @@ def block_bytes(coded_bits, rate):
     return 0
 
 
+def tight(q):
+    return 2 * 2 ** (q / 2) * (1.5 / (2**q - 1)) ** 0.5
+
+
 def decode(symbols, size, rate, q, scrambling, tau=None):
     llrs = cop.Qam(2**q).llrs(symbols, 0.1 / 2**q, tau)
     return TransportCode(size, rate, q, len(symbols)).decode(llrs.T, scrambling)
@@ -113,12 +117,23 @@ class Reader:
         """The packet's number and its payload."""
         word, values = self.open(samples)
         q, rate, fold = 2 * (word >> 24 & 15) + 2, (word >> 14 & 1023) / 1024, word % 2**14
-        tight = 2 * 2 ** (q / 2) * (1.5 / (2**q - 1)) ** 0.5
-        tau = {0: None, 1: max(2.5, tight), 2: tight}.get(fold, fold / 1000)
-        spacing = min(12, self.S // 6, self.S * self.T // 36)
-        t, k = np.indices((self.T, self.S))
-        is_pilot = (k + (3 if spacing in (5, 10) else 5) * t) % spacing == 0
+        tau = {0: None, 1: max(2.5, tight(q)), 2: tight(q)}.get(fold, fold / 1000)
+        is_pilot = self.pilot_places(self.T)
         pilots = known(self.seed(6, self.user), is_pilot.sum(), q if tau else 2)
+        data = self.equalised(values, is_pilot, pilots, tau)[~is_pilot]
+        size = block_bytes(len(data) * q, rate)
+        block = decode(data, size, rate, q, self.seed(7, self.user), tau)
+        end = 8 + int.from_bytes(block[5:8], "big")
+        assert block[:4] == struct.pack(">I", zlib.crc32(block[4:end]))
+        assert not any(block[end:])
+        return block[4], block[8:end]
+
+    def pilot_places(self, symbols):
+        spacing = min(12, self.S // 6, self.S * symbols // 36)
+        t, k = np.indices((symbols, self.S))
+        return (k + (3 if spacing in (5, 10) else 5) * t) % spacing == 0
+
+    def equalised(self, values, is_pilot, pilots, tau):
 
         def miss(symbols):
             errors = (symbols[is_pilot] - pilots).view(float)
@@ -133,15 +148,47 @@ class Reader:
             gains = min(tried, key=lambda gain: miss(values[1:] / gain))
         symbols = values[1:] / gains
         assert miss(symbols) < 0.01
+        return symbols
 
-        data = symbols[~is_pilot]
-        block = decode(
-            data, block_bytes(len(data) * q, rate), rate, q, self.seed(7, self.user), tau
-        )
-        end = 8 + int.from_bytes(block[5:8], "big")
-        assert block[:4] == struct.pack(">I", zlib.crc32(block[4:end]))
-        assert not any(block[end:])
-        return block[4], block[8:end]
+    def block(self, samples):
+        """Of a reliable frame: its session, number, base and segments."""
+        word, values = self.open(samples)
+        assert (word >> 8, word % 128 + 2) == (5 << 20, len(values))
+        is_pilot, tau = self.pilot_places(len(values) - 1), tight(12) * (word >> 7 & 1)
+        dither = known(self.seed(8, self.user), is_pilot.size, 12).reshape(is_pilot.shape)
+        pilots = dither[is_pilot] if tau else known(self.seed(6, self.user), is_pilot.sum())
+        data = (self.equalised(values, is_pilot, pilots, tau) - dither * bool(tau))[~is_pilot]
+        n = len(data)
+        stride = next(r for r in itertools.count(382 * n // 1000) if math.gcd(r, n) == 1)
+        data = data[np.arange(n) * stride % n]
+
+        def read(symbols, size, rate, q, kind):
+            if tau:
+                levels = 2 ** (q / 2)
+                symbols = (symbols / tau - (1 + 1j) * (levels - 1) / (2 * levels)) * tight(q)
+            return decode(
+                symbols, size, rate, q, self.seed(kind, self.user), tight(q) if tau else None
+            )
+
+        control = int.from_bytes(read(data[:96], 3, 0.25, 2, 9), "big")
+        q, rate = 2 * (control >> 8 & 7) + 2, control % 256 / 256
+        block = read(data[96:], block_bytes((n - 96) * q, rate), rate, q, 7)
+        crc, session, number, base, count = struct.unpack_from(">4IB", block)
+        assert (crc, number % 8192) == (zlib.crc32(block[4:]), control >> 11)
+        segments, rest = [], block[17:]
+        for _ in range(count):
+            offset, length = int.from_bytes(rest[:3], "big"), int.from_bytes(rest[3:6], "big")
+            segments.append((base + offset, rest[6 : 6 + length]))
+            rest = rest[6 + length :]
+        assert not any(rest)
+        return session, number, segments
+
+    def acknowledgement(self, session, decoded):
+        newest = max(decoded)
+        bitmap = sum(1 << newest - number for number in decoded).to_bytes(32, "big")
+        numbers = session, min(decoded), newest, newest % 8192
+        body = struct.pack(">2sBBH3IH", b"CA", 1, self.user, self.network, *numbers) + bitmap
+        return body + struct.pack(">I", zlib.crc32(body))
 
 
 def test_the_pages_check_values_hold():
@@ -189,3 +236,30 @@ def test_the_pages_reports_bring_frames_that_it_reads(rng, waveform, precoder, o
     assert word == 3 << 28 | fields[0] << 24 | fields[1] << 14 | fields[2]
     packets = [reader.packet(y) for reader, y in zip(readers, received, strict=True)]
     assert packets == list(zip([0, 1, 0], payloads, strict=True))
+
+
+@each_waveform
+@pytest.mark.parametrize("precoder", ["thp", "zf"])
+def test_the_pages_acknowledgements_bring_every_packet(rng, waveform, precoder):
+    link, channel = cop.Downlink(waveform, 2, precoder), gaussian(rng, 2, waveform.antennas)
+    readers, packets = [Reader(waveform, user) for user in range(2)], [rng.bytes(30_000), b"next"]
+    decoded, streams, now = [[], []], [{}, {}], 0
+    for user, packet in itertools.product(range(2), packets):
+        link.send(user, packet)
+    while (x := link.burst(now := now + 1e-4)) is not None:
+        for reader, y, numbers, stream in zip(
+            readers, channel @ x.T, decoded, streams, strict=True
+        ):
+            word, values = reader.open(y)
+            if word >> 29 == 1:
+                link.update(reader.report(y, deviation=10 ** (-2.2 - reader.user / 2)))
+            elif abs(np.mean(values[0] / known(reader.seed(5, reader.user), reader.S))) > 0.1:
+                session, number, segments = reader.block(y)
+                if number != 0:  # The first is dropped, to see it come again.
+                    numbers.append(number)
+                    stream.update(segments)
+                    link.update(reader.acknowledgement(session, numbers))
+        assert now < 0.1
+    whole = b"".join(len(packet).to_bytes(2, "big") + packet for packet in packets)
+    assert [b"".join(each[at] for at in sorted(each)) for each in streams] == [whole] * 2
+    assert link.counts()["refused_reports"] == 0

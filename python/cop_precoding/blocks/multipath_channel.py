@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The wideband channel emulator."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -20,7 +21,7 @@ class multipath_channel(BacklogBlock):
 
     `delay_spread` is in seconds and `doppler` in hertz. `snr_db` is Es/N0 on a subcarrier, for an
     access point with the same `backoff_db`. It and these may be lists, with a value for each user:
-    `delay` in samples, `frequency_offset` in subcarriers, `clock_offset` in parts per million, and
+    `doppler`, `delay` in samples, `frequency_offset` in subcarriers, `clock_offset` in parts per million, and
     `phase_noise` in radians a symbol.
 
     Every user may also get a DC offset, a carrier at `carrier_frequency` subcarriers from the
@@ -34,7 +35,7 @@ class multipath_channel(BacklogBlock):
         snr_db: emulator.PerUser,
         profile: str = "tdl-c",
         delay_spread: float = 300e-9,
-        doppler: float = 0.0,
+        doppler: emulator.PerUser = 0.0,
         sample_rate: float = 15.36e6,
         delay: emulator.PerUser = 0,
         frequency_offset: emulator.PerUser = 0,
@@ -51,8 +52,10 @@ class multipath_channel(BacklogBlock):
     ) -> None:
         self._waveform = waveform = grid_of(waveform).waveform
         self._users = users = limits.whole_number("users", users, 1, 256)
-        model = emulator.Propagation(profile, delay_spread, doppler, sample_rate)
-        paths = Multipath(model.draw(users, waveform.antennas, seed))
+        self._model = model = emulator.Propagation(profile, delay_spread, doppler, sample_rate)
+        self._line = model.draw(users, waveform.antennas, seed)
+        self._paths = paths = Multipath(self._line)
+        self._dopplers = self._dopplers_in_use = model.dopplers(users)
         faults = emulator.impairments(
             waveform, users, delay, frequency_offset, clock_offset, phase_noise
         )
@@ -70,7 +73,15 @@ class multipath_channel(BacklogBlock):
             self._scale * emulator.noise_deviation(self._waveform, each) for each in snrs_db
         ]
 
+    def set_doppler(self, doppler: emulator.PerUser) -> None:
+        """The users go on from where they are, at another speed."""
+        self._dopplers = dataclasses.replace(self._model, doppler=doppler).dopplers(self._users)
+
     def _convert(self, inputs: Streams) -> Sequence[ComplexArray]:
+        if (dopplers := self._dopplers) is not self._dopplers_in_use:
+            self._line.set_doppler(dopplers, self._paths.time)
+            self._paths.follow_doppler()
+            self._dopplers_in_use = dopplers
         samples = np.stack(inputs, axis=1)
         if not np.isfinite(samples.view(np.float32)).all():
             raise ValueError("an antenna sample is NaN or infinite")

@@ -54,18 +54,24 @@ class Propagation:
     profile: str = "tdl-c"
     delay_spread: float = 300e-9
     """In seconds."""
-    doppler: float = 0.0
+    doppler: PerUser = 0.0
     """The largest shift, in hertz."""
     sample_rate: float = 15.36e6
 
     def __post_init__(self) -> None:
         limits.one_of("profile", self.profile, PROFILES)
-        rate = limits.real_number("sample_rate", self.sample_rate, 1e3, 1e11)
+        limits.real_number("sample_rate", self.sample_rate, 1e3, 1e11)
         limits.real_number("delay_spread", self.delay_spread, 0, math.inf)
-        limits.real_number("doppler", self.doppler, 0, rate / 1000)
+        self.dopplers(np.size(self.doppler))
+
+    def dopplers(self, users: int) -> RealArray:
+        """In cycles a sample."""
+        return (
+            per_user("doppler", self.doppler, users, 0, self.sample_rate / 1000) / self.sample_rate
+        )
 
     def draw(self, users: int, antennas: int, seed: int, draw: int = 0) -> DelayLine:
-        spread, doppler = self.delay_spread * self.sample_rate, self.doppler / self.sample_rate
+        spread, doppler = self.delay_spread * self.sample_rate, self.dopplers(users)
         return DelayLine(users, antennas, self.profile, spread, doppler, seed, draw)
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from .. import _kernel
 from .._arrays import ComplexArray
 
-MAX_TURN = 0.1
-"""The radians that a path may turn between two times at which the channel is worked out."""
+MAX_TURN, FINE_TURN = 0.1, 0.03
+"""The radians that a path may turn between two knots, at which the channel is worked out. The
+straight line between them is then true to -58 dB, or to -79 dB where a knot spans
+several blocks."""
 _BLOCKS = 8
 """So many are filtered at once, which stay in the cache."""
 
@@ -32,14 +34,25 @@ class Multipath:
         self._history: ComplexArray | None = None
         overlap = responses.length - 1
         self._size = max(512, 1 << (4 * overlap).bit_length() - 1, 1 << overlap.bit_length() + 1)
-        self._step = self._size - overlap
-        if responses.doppler:
-            self._step = max(
-                1, min(self._step, math.floor(MAX_TURN / (2 * math.pi * responses.doppler)))
-            )
         bins = np.arange(self._size)
         self._forward = _kernel.Dft(self._size, bins, bins, 1)
-        self._back = _kernel.Dft(self._size, bins, -bins[overlap:][: self._step], 1 / self._size)
+        self.follow_doppler()
+
+    @property
+    def time(self) -> int:
+        return self._time
+
+    def follow_doppler(self) -> None:
+        """Place the knots for the responses' Doppler shift. Call it whenever that has changed."""
+        overlap, speed = self._responses.length - 1, 2 * math.pi * self._responses.doppler
+        self._step = self._span = self._size - overlap
+        if speed:
+            self._step = max(1, min(self._step, math.floor(MAX_TURN / speed)))
+            self._span = self._step * max(
+                1, min(math.floor(FINE_TURN / speed / self._step), 1 << 20)
+            )
+        outputs = -np.arange(overlap, overlap + self._step)
+        self._back = _kernel.Dft(self._size, np.arange(self._size), outputs, 1 / self._size)
         self._products: dict[int, _kernel.Product] = {}
 
     def process(self, samples: ComplexArray) -> ComplexArray:
@@ -67,14 +80,14 @@ class Multipath:
         if not self._responses.doppler:
             return self._filtered(self._spectra(padded, 0, -(-count // step)), 0)[:count]
         # Between two knots, the output fades from the channel at one to the channel at the other.
-        pieces = []
-        for knot in range(first // step, -(-self._time // step)):
-            start, stop = max(knot * step, first), min((knot + 1) * step, self._time)
-            spectra = self._spectra(padded, start - first, 1)
+        pieces, span = [], self._span
+        for knot in range(first // span, -(-self._time // span)):
+            start, stop = max(knot * span, first), min((knot + 1) * span, self._time)
+            spectra = self._spectra(padded, start - first, -((start - stop) // step))
             early, late = (
                 self._filtered(spectra, each)[: stop - start] for each in (knot, knot + 1)
             )
-            shares = (np.arange(start, stop) / step - knot).astype(np.float32)[:, None]
+            shares = (np.arange(start, stop) / span - knot).astype(np.float32)[:, None]
             pieces.append(early + shares * (late - early))
         return np.concatenate(pieces)
 
@@ -89,7 +102,7 @@ class Multipath:
 
     def _filtered(self, spectra: ComplexArray, knot: int) -> ComplexArray:
         if knot not in self._products:
-            taps = self._responses.at(knot * self._step)
+            taps = self._responses.at(knot * self._span)
             users, antennas, length = taps.shape
             response = np.zeros((self._size, users, antennas), np.complex64)
             response[:length] = taps.transpose(2, 0, 1)

@@ -31,7 +31,7 @@ class DelayLine:
 
     A scattered path is a sum of waves with Gaussian amplitudes from random directions, so it is
     Rayleigh with Clarke's spectrum. The line of sight of D and E comes from a half-wavelength
-    array. `spread` is in samples, and `doppler` in cycles a sample.
+    array. `spread` is in samples, and `doppler` in cycles a sample: one for all, or one a user.
     """
 
     def __init__(
@@ -40,7 +40,7 @@ class DelayLine:
         antennas: int,
         profile: str,
         spread: float,
-        doppler: float,
+        doppler: float | RealArray,
         seed: int,
         draw: int = 0,
     ) -> None:
@@ -50,7 +50,6 @@ class DelayLine:
                 f"a delay spread of {spread:.3g} samples makes the channel longer than {MAX_TAPS}: "
                 "it is in seconds, as in 300e-9"
             )
-        self.doppler = doppler
         self._paths = _paths(profile, spread)
         self.length = self._paths.shape[1]
         shape, draws = (users, antennas, len(delays)), range(draw, draw + 1)
@@ -59,7 +58,7 @@ class DelayLine:
             .gaussian(draws, range(users * antennas), len(delays))
             .reshape(shape)
         )
-        turns = DrawGenerator(seed, Purpose.AGEING)
+        self._turns = functools.partial(DrawGenerator(seed, Purpose.AGEING).gaussian, draws)
         self._has_sight = profile in ("tdl-d", "tdl-e")
         if self._has_sight:
             angles = np.angle(self._start[:, :1, 0])
@@ -67,26 +66,36 @@ class DelayLine:
                 1j * (np.pi * np.sin(angles) * np.arange(antennas) + 7 * angles)
             )
         self._sizes = np.sqrt(powers).astype(np.float32)
-        if doppler:
-            waves, phasors = turns.gaussian(draws, range(2), math.prod(shape) * _WAVES).reshape(
-                2, *shape, _WAVES
-            )
-            # The waves add up to the draw at time 0, which so does not depend on the Doppler shift.
-            self._waves = (waves - waves.mean(axis=-1, keepdims=True)) * _WAVES**-0.5 + self._start[
-                ..., None
-            ] / _WAVES
-            self._speeds = (2 * np.pi * doppler) * np.cos(np.angle(phasors), dtype=np.float64)
+        self._dopplers: RealArray = np.zeros(users)
+        self._cycles_at_0: RealArray = np.zeros(users)
+        self.set_doppler(doppler, 0)
+
+    def set_doppler(self, doppler: float | RealArray, time: float) -> None:
+        """From `time` on. The users go on from where they are, so the channel makes no jump."""
+        dopplers = np.broadcast_to(doppler, self._dopplers.shape).astype(float)
+        self._cycles_at_0 += (self._dopplers - dopplers) * time
+        self._dopplers, self.doppler = dopplers, float(dopplers.max())
+
+    @functools.cached_property
+    def _waves(self) -> tuple[AnyArray, RealArray]:
+        """Their amplitudes, and their Doppler shifts in radians for a cycle of the largest."""
+        shape = self._start.shape
+        waves, phasors = self._turns(range(2), math.prod(shape) * _WAVES).reshape(2, *shape, _WAVES)
+        # The waves add up to the draw at time 0, which so does not depend on the Doppler shift.
+        scattered = (waves - waves.mean(axis=-1, keepdims=True)) * _WAVES**-0.5
+        speeds = 2 * np.pi * np.cos(np.angle(phasors), dtype=np.float64)
+        return scattered + self._start[..., None] / _WAVES, speeds
 
     def at(self, time: float) -> ComplexArray:
         """The impulse responses (users, antennas, taps), at a time in samples."""
         gains: AnyArray = self._start
-        if self.doppler and time:
-            phases = (self._speeds * time % (2 * np.pi)).astype(np.float32)
-            gains = (self._waves * (np.cos(phases) + 1j * np.sin(phases))).sum(axis=-1)
+        if (cycles := self._cycles_at_0 + self._dopplers * time).any():
+            waves, speeds = self._waves
+            phases = (speeds * cycles[:, None, None, None] % (2 * np.pi)).astype(np.float32)
+            gains = (waves * (np.cos(phases) + 1j * np.sin(phases))).sum(axis=-1)
             if self._has_sight:
-                gains[..., 0] = self._start[..., 0] * np.exp(
-                    2j * np.pi * _SIGHT_DOPPLER * self.doppler * time
-                )
+                turns = np.exp(2j * np.pi * _SIGHT_DOPPLER * cycles)
+                gains[..., 0] = self._start[..., 0] * turns[:, None]
         return np.asarray((gains * self._sizes) @ self._paths, np.complex64)
 
 

@@ -3,6 +3,7 @@
 
 import functools
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ RATE_STEPS = 256
 CONTROL_SYMBOLS = 96
 """At rate 0.21, a control word outlasts the most robust data by 1 dB or so."""
 CONTROL_NUMBERS = 1 << 13
-_GOLDEN_SECTION = 0.382
+_GOLDEN_SECTION = Fraction(382, 1000)
 """A stride of this share of the places spreads any run of symbols most evenly over them."""
 
 
