@@ -68,11 +68,11 @@ def test_the_protocol_under_any_order_of_events(events, start):
             terminal = Reassembly(0)
             runs.append([])
         elif event in ("frame", "lost", "failed"):
-            block, _ = queue.next_block(30 + value, 0, 0, False)
+            block, _ = queue.next_block(30 + value, 0, 0, None)
             if event == "frame":
                 runs[-1] += terminal.take(read_block(block.packed(30 + value)))[0]
             if event != "lost":
-                acks.append(terminal.acknowledgement(block.number % 8192).packed(0))
+                acks.append(terminal.acknowledgement(block.number % 8192, 20).packed(0))
         elif acks:
             ack = acks[value % len(acks)] if event == "doubled" else acks.pop(value % len(acks))
             if event != "dropped":

@@ -186,8 +186,8 @@ class Reader:
     def acknowledgement(self, session, decoded):
         newest = max(decoded)
         bitmap = sum(1 << newest - number for number in decoded).to_bytes(32, "big")
-        numbers = session, min(decoded), newest, newest % 8192
-        body = struct.pack(">2sBBH3IH", b"CA", 1, self.user, self.network, *numbers) + bitmap
+        numbers = session, min(decoded), newest, newest % 8192, 127
+        body = struct.pack(">2sBBH3IHb", b"CA", 1, self.user, self.network, *numbers) + bitmap
         return body + struct.pack(">I", zlib.crc32(body))
 
 

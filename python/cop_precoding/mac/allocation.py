@@ -18,8 +18,6 @@ from .link_adaptation import best_schemes, flat_bits
 from .selection import Demand, FoldedModel, LinearModel, Selection, select
 from .user import User
 
-BETA = 1
-GAMMA = 1
 _LEAST_SERVED = 0.01
 _SEARCH_CARRIERS = 24
 _TRIAL_VECTORS = 600
@@ -35,6 +33,7 @@ class Allocation(NamedTuple):
     precoder: FramePrecoder
     sinrs_db: RealArray
     """(subcarriers, users)."""
+    means_db: RealArray
 
     @property
     def is_folded(self) -> bool:
@@ -68,7 +67,7 @@ class Allocator:
         chosen = sorted(users, key=lambda user: user.served)[: self._most]
         chosen.sort(key=lambda user: user.number)
         precoder = self._precoder(chosen, _channels(chosen, time, duration), -1, None)
-        return Allocation(chosen, precoder, np.empty((0, len(chosen))))
+        return Allocation(chosen, precoder, np.empty((0, len(chosen))), np.zeros(len(chosen)))
 
     def fairest(
         self, users: Sequence[User], grid: Grid, time: float, duration: float
@@ -82,7 +81,7 @@ class Allocator:
         sample = channels[:: max(1, len(channels) // _SEARCH_CARRIERS)].astype(np.complex128)
         gram = sample @ sample.conj().swapaxes(1, 2)
         sway = np.clip(priorities / np.median(priorities), 1 / _PRIORITY_RANGE, _PRIORITY_RANGE)
-        powers = np.einsum("knn->n", gram).real * sway**BETA + 1e-30
+        powers = np.einsum("knn->n", gram).real * sway + 1e-30
 
         def best_of(model: LinearModel | FoldedModel) -> Selection:
             offsets_db = np.array([user.outer_loops[model.is_folded].offset_db for user in users])
@@ -93,10 +92,10 @@ class Allocator:
         for _, members, is_folded in sorted(map(best_of, self._models), reverse=True):
             while members:
                 chosen = [users[member] for member in members]
-                amplitudes = np.sqrt((powers if is_folded else sway**GAMMA)[members])
+                amplitudes = np.sqrt((powers if is_folded else sway)[members])
                 allocation = self._tried(chosen, channels[:, members], is_folded, amplitudes)
                 if isinstance(model := self._models[is_folded], FoldedModel):
-                    sinrs = (10 ** (allocation.sinrs_db / 10)).mean(axis=0)
+                    sinrs = 10 ** (allocation.means_db / 10)
                     model.learn(gram[:, members][..., members], powers[members], sinrs)
                 schemes = best_schemes(allocation.sinrs_db + allocation.offsets_db(), is_folded)
                 if all(schemes) or (len(members) == 1 and not is_folded):
@@ -121,7 +120,10 @@ class Allocator:
     ) -> Allocation:
         precoder = self._precoder(users, channels, is_folded, amplitudes)
         vectors = math.ceil(_TRIAL_VECTORS / len(channels)) if is_folded else 1
-        return Allocation(users, precoder, precoder.trial_sinrs_db(vectors))
+        sinrs_db = precoder.trial_sinrs_db(vectors)
+        return Allocation(
+            users, precoder, sinrs_db, 10 * np.log10((10 ** (sinrs_db / 10)).mean(axis=0))
+        )
 
     def _precoder(
         self, users: list[User], channels: ComplexArray, kind: int, amplitudes: RealArray | None

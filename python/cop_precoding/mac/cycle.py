@@ -45,11 +45,14 @@ def best_cycle(
     """The one with the highest product of the users' rates. Reports take `delay` seconds."""
     waveform = grids[0].waveform
     symbol = waveform.symbol_samples / sample_rate
+    # Reports are used from the first burst that begins after they have come.
+    lateness = (
+        0.0 if delay < -symbol else _rounded(max(delay / symbol, _frame_symbols(grids).min()), 1.3)
+    )
     scores = np.zeros((len(grids), len(_COUNTS)))
     for each in predictors:
         # Rounded, so that most of the work is done once.
         fading = _rounded(each.fading.width * symbol, 1.2), _rounded(each.fading.error, 2)
-        lateness = round(_rounded(delay / symbol, 1.3))
         scores += _log_rates(grids, *fading, _rounded(each.snr, 2), lateness, each.predicts)
     seconds = _cycle_symbols(grids) * symbol
     longest = min(
@@ -81,13 +84,13 @@ def _cycle_symbols(grids: tuple[Grid, ...]) -> RealArray:
 
 @functools.lru_cache(maxsize=1024)
 def _log_rates(
-    grids: tuple[Grid, ...], width: float, error: float, snr: float, delay: int, predicts: bool
+    grids: tuple[Grid, ...], width: float, error: float, snr: float, delay: float, predicts: bool
 ) -> RealArray:
     """(lengths, counts). Times are in symbols."""
     cycles, frames = _cycle_symbols(grids), _frame_symbols(grids)
     sounding = cycles[0, 0] - frames[0, 0]
     # Twelve frames stand for those that one report serves, from the first after its arrival.
-    served = np.ceil(delay / frames)[..., None] + (_COUNTS[:, None] * np.arange(0.5, 12)) // 12
+    served = (delay / frames)[..., None] + (_COUNTS[:, None] * np.arange(0.5, 12)) // 12
     leads = (served + 0.5) * frames[..., None] + (served // _COUNTS[:, None] + 0.5) * sounding
     ages = cycles[..., None] * np.arange(HISTORY)[::-1]
     errors = wiener_filter(ages, leads, width, error, predicts)[1]

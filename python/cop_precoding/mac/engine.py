@@ -2,8 +2,8 @@
 """Decides whether the next burst is a sounding or a frame, at the time that its caller gives."""
 
 import math
-from collections import Counter
-from typing import Protocol
+from collections import Counter, deque
+from typing import NamedTuple, Protocol
 
 from .. import limits
 from ..ofdm.csi.report import Report, read_report
@@ -12,8 +12,21 @@ from ..ofdm.waveform import Grid
 from .messages import ACK_MAGIC, Acknowledgement, read_acknowledgement
 
 _REMEMBERED_SOUNDINGS = 4096
+_REMEMBERED_DELAYS = 8
 _FIRST_RETRY_SOUNDINGS, _LAST_RETRY_SECONDS = 2, 0.1
 """While no frame is possible, the gap between soundings doubles from this to that."""
+
+
+class Progress(NamedTuple):
+    """Since the last sounding."""
+
+    frames: int
+    seconds: float
+    """From its end."""
+    is_answered: bool
+    report_delay: float
+    """From a sounding's end, the longest that its reports are known to have stayed out of late.
+    It is negative if they come before the next burst."""
 
 
 class Scheduler(Protocol):
@@ -41,9 +54,8 @@ class Scheduler(Protocol):
         """With the time of the sounding's middle."""
 
     def acknowledge(self, ack: Acknowledgement, now: float) -> None: ...
-    def frames(self, now: float, users: list[int], sent: int, delay: float) -> Plan | None:
-        """For some of these users, who have fresh CSI. `sent` frames have followed the last
-        sounding, and reports take `delay` seconds."""
+    def frames(self, now: float, users: list[int], progress: Progress) -> Plan | None:
+        """For some of these users, who have fresh CSI."""
 
 
 class Engine:
@@ -63,6 +75,7 @@ class Engine:
         self._wanting_since: dict[int, float] = {}
         self._csi_times, self._delays = [-math.inf] * users, [0.0] * users
         self._arrived: set[int] = set()
+        self._report_delays: deque[float] = deque([-math.inf], _REMEMBERED_DELAYS)
 
     def plan(self, now: float) -> Plan | None:
         """The burst that goes on the air at `now`, if any."""
@@ -76,8 +89,10 @@ class Engine:
         if not (self._frames and scheduler.is_sounding_due(since, self._frames)):
             oldest = now - scheduler.csi_lifetime
             fresh = [u for u in wanting if self._csi_times[u] + self._delays[u] >= oldest]
-            delay = max((self._delays[user] for user in fresh), default=0)
-            if fresh and (plan := scheduler.frames(now, fresh, self._frames, delay)):
+            is_answered = max(self.reported) == self.counts["soundings"]
+            seconds = since - self._sounding_seconds
+            progress = Progress(self._frames, seconds, is_answered, max(self._report_delays))
+            if fresh and (plan := scheduler.frames(now, fresh, progress)):
                 self._frames, self._futile = self._frames + plan.bursts, 0
                 self.counts["frames"] += plan.bursts
                 self.counts["samples"] += plan.total
@@ -104,8 +119,11 @@ class Engine:
                 "has not sent: is another one on the same network?"
             )
         if number > self.reported[report.user]:
-            self.reported[report.user] = number
             self._csi_times[report.user] = time = self._sounded_at[number]
+            if number > max(self.reported) and self._wanting_since:
+                # It was not there at the last call, which is all that is known of when it came.
+                self._report_delays.append(self._now - time)
+            self.reported[report.user] = number
             self._arrived.add(report.user)
             self.scheduler.take_report(report, time - self._sounding_seconds / 2)
         return report

@@ -12,13 +12,16 @@ from ..ofdm.reliable import PERIOD, RATE_STEPS, Mcs, block_size
 from ..ofdm.waveform import Grid
 from ..qam import ORDERS, Qam, checked_tau
 from .rate_tables import code_rates
-from .retransmission import Fate
+from .retransmission import Fate, Outcome
 
 TARGET_LOSS = 0.04
 """A waterfall falls tenfold in about 0.4 dB, which is 1.5% of the rate, so more gains nothing."""
 _STEP_DB = 0.4
 _OFFSETS_DB = -4.0, 2.0
 """Interference is not cured by a lower rate, so the outer loop must not sink without end."""
+_USUAL_BIAS_DB = 1.5
+"""A terminal's SINR this far under the forecast is left to the steps. The rest is
+followed at once."""
 _CHANCE_LOSSES = 4
 """More losses in a row than this are no chance. Each further one costs 1 dB until a
 frame arrives."""
@@ -37,13 +40,18 @@ class OuterLoop:
 
     def __init__(self) -> None:
         self._offset_db, self._losses, self._penalty_db = 0.0, 0, 0.0
+        self._bias_db = 0.0
+        """The SINR that the terminal measures, less the forecast."""
 
     @property
     def offset_db(self) -> float:
-        return self._offset_db - self._penalty_db
+        return self._offset_db - self._penalty_db + min(self._bias_db + _USUAL_BIAS_DB, 0)
 
-    def learn(self, fate: Fate) -> None:
+    def learn(self, outcome: Outcome) -> None:
         """A frame that was missed altogether says nothing of its rate, unless many are."""
+        fate, forecast, sinr_db = outcome
+        if sinr_db is not None:
+            self._bias_db += (sinr_db - forecast.sinr_db - self._bias_db) / 4
         if fate is Fate.DECODED:
             step_db = _STEP_DB * TARGET_LOSS / (1 - TARGET_LOSS)
             self._losses, self._penalty_db = 0, self._penalty_db * 0.75

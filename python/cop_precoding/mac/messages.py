@@ -18,7 +18,7 @@ _BLOCK = struct.Struct(">IIIB")
 """After a CRC-32 of the rest: the session, the frame's number, the base, and how many segments."""
 SEGMENT_OVERHEAD, BLOCK_OVERHEAD, MAX_SEGMENTS = 6, 4 + _BLOCK.size, 255
 ACK_MAGIC, _ACK_VERSION = b"CA", 1
-_ACK = struct.Struct(f">2sBBHIIIH{BITMAP_FRAMES // 8}s")
+_ACK = struct.Struct(f">2sBBHIIIHb{BITMAP_FRAMES // 8}s")
 
 
 class Block(NamedTuple):
@@ -65,25 +65,31 @@ class Acknowledgement(NamedTuple):
     newest: int
     seen: int
     """The number in the control word that this answers, whether or not its block decoded."""
+    sinr_db: float
+    """Of that frame."""
     bitmap: int
     """Bit i is set if frame `newest` - i was decoded."""
 
     def packed(self, network: int) -> bytes:
         numbers = self.session, self.joined % 2**32, self.newest % 2**32, self.seen
+        half_dbs = min(max(round(2 * self.sinr_db), -128), 127)
         bitmap = self.bitmap.to_bytes(BITMAP_FRAMES // 8, "big")
-        body = _ACK.pack(ACK_MAGIC, _ACK_VERSION, self.user, network, *numbers, bitmap)
+        body = _ACK.pack(ACK_MAGIC, _ACK_VERSION, self.user, network, *numbers, half_dbs, bitmap)
         return body + zlib.crc32(body).to_bytes(4, "big")
 
 
 def read_acknowledgement(data: bytes, network: int) -> Acknowledgement:
     if len(data) != _ACK.size + 4 or zlib.crc32(data[:-4]).to_bytes(4, "big") != data[-4:]:
         raise ValueError("the acknowledgement is damaged: its size or its CRC is wrong")
-    _, version, user, theirs, session, joined, newest, seen, bitmap = _ACK.unpack_from(data)
+    _, version, user, theirs, session, joined, newest, seen, half_dbs, bitmap = _ACK.unpack_from(
+        data
+    )
     if version != _ACK_VERSION:
         raise ValueError(f"the acknowledgement has version {version}, and this module reads 1")
     if theirs != network:
         raise ValueError(f"the acknowledgement is of network {theirs}, not of {network}")
-    return Acknowledgement(user, session, joined, newest, seen, int.from_bytes(bitmap, "big"))
+    numbers = session, joined, newest, seen
+    return Acknowledgement(user, *numbers, half_dbs / 2, int.from_bytes(bitmap, "big"))
 
 
 def unwrapped(value: int, near: int) -> int:

@@ -10,6 +10,7 @@ from ..ofdm.transmit.bursts import Plan
 from ..ofdm.waveform import Waveform, grid_of
 from .channel_state import STALE_SOUNDINGS
 from .common_mcs import Choice, checked_rate
+from .engine import Progress
 from .messages import Acknowledgement
 from .transmitter import Transmitter
 
@@ -96,14 +97,14 @@ class PlainScheduler:
     def acknowledge(self, ack: Acknowledgement, now: float) -> None:
         raise ValueError(f"user {ack.user} acknowledges a frame of another access point")
 
-    def frames(self, now: float, users: list[int], sent: int, delay: float) -> Plan | None:
+    def frames(self, now: float, users: list[int], progress: Progress) -> Plan | None:
         waiting = [user for user in self._transmitter.ready if user in users]
         if not (waiting and (choice := self._choice(waiting)).users):
             return None
         order, code_rate, chosen = choice
         size, count = self._transmitter.code(order, code_rate).capacity, 1
         if self._modulation:  # An automatic choice holds for one frame.
-            left = self._interval - sent
+            left = self._interval - progress.frames
             count = math.ceil(left / math.ceil(left / self._most_frames))
         count = max(1, min(count, *(len(self._queues[user]) // size for user in chosen)))
         payloads = {user: bytes(self._queues[user][: count * size]) for user in chosen}

@@ -3,6 +3,7 @@
 
 import functools
 import math
+from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,23 +13,31 @@ from ..ofdm.waveform import Grid
 from ..qam import Qam
 
 _SNRS_DB = np.arange(-12, 50, 1.5)
-_LINEAR_GAPS_DB = {4: 1.0, 16: 1.15, 64: 1.15, 256: 1.35, 1024: 1.5, 4096: 1.7}
-_FOLDED_GAPS_DB = {4: 2.6, 16: 1.0, 64: 1.0, 256: 1.15, 1024: 1.25, 4096: 1.5}
-"""How much more SINR than an ideal code's loses about 3% of frames, with the code and the pilots.
-
-They were measured with the default waveform at 8 antennas on TDL-C.
-"""
+_CLIFF = 3
+"""Steep, but finite, so that a search for users can climb it."""
 _MEASURED_SYMBOLS = 3432
-_WEAK_LINEAR_DB, _WEAK_FOLDED_DB = ((-2, 3, 6), (1.2, 0.7, 0)), ((4, 7.3), (9, 0))
-"""Mean SINRs, and the further gap at each: the pilots fail there, and abruptly with a fold."""
+"""Of data, in the frames that the margins were measured on."""
 
 
 def code_rates(order: int, tau: float | None, sinrs_db: RealArray) -> RealArray:
     """The highest that each user decodes, from SINRs of (subcarriers, users)."""
     means_db = 10 * np.log10((10 ** (sinrs_db / 10)).mean(axis=0))
-    weak_db = np.interp(means_db, *(_WEAK_FOLDED_DB if tau else _WEAK_LINEAR_DB))
-    gaps_db = (_FOLDED_GAPS_DB if tau else _LINEAR_GAPS_DB)[order] + weak_db
-    rates: RealArray = np.interp(sinrs_db - gaps_db, _SNRS_DB, _bicm_table(order, tau)).mean(axis=0)
+    needed_db, margins_db = _margins(tau is not None)
+    # Under the table the pilots fail, whatever the rate.
+    shortfalls_db = np.maximum(needed_db[0] - means_db, 0)
+    margin_db = np.interp(means_db, needed_db, margins_db) + _CLIFF * shortfalls_db
+    return ideal_rates(order, tau, sinrs_db - margin_db)
+
+
+@functools.cache
+def _margins(is_folded: bool) -> RealArray:
+    """Mean SINRs, and the margin at each that loses 3% of frames. benchmarks/margins.py has how."""
+    table = np.loadtxt(Path(__file__).with_name("margins.csv"), delimiter=",", skiprows=1)
+    return np.asarray(table[table[:, 0] == is_folded, 1:].T)
+
+
+def ideal_rates(order: int, tau: float | None, sinrs_db: RealArray) -> RealArray:
+    rates: RealArray = np.interp(sinrs_db, _SNRS_DB, _bicm_table(order, tau)).mean(axis=0)
     return rates
 
 

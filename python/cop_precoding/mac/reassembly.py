@@ -18,8 +18,8 @@ class Reassembly:
         """Where in the stream the next packet begins."""
         self._bytes, self._has_come = bytearray(), bytearray()
 
-    def acknowledgement(self, seen: int) -> Acknowledgement:
-        state = self._session, self._joined, self._newest, seen, self._bitmap
+    def acknowledgement(self, seen: int, sinr_db: float) -> Acknowledgement:
+        state = self._session, self._joined, self._newest, seen, sinr_db, self._bitmap
         return Acknowledgement(self._user, *state)
 
     def take(self, block: Block) -> tuple[list[bytes], int | None]:

@@ -17,10 +17,11 @@ from ..qam import Qam
 from .allocation import Allocation, Allocator
 from .common_mcs import checked_rate
 from .cycle import Cycle, best_cycle, longest_interval
+from .engine import Progress
 from .link_adaptation import LADDER, best_schemes, fitted
 from .messages import BLOCK_OVERHEAD, SEGMENT_OVERHEAD, Acknowledgement
 from .rate_tables import short_frame_margin_db
-from .retransmission import Fate
+from .retransmission import Fate, Forecast
 from .user import User
 
 _LENGTHS = (0.5, 0.75, 1, 1.5, 2, 3)
@@ -30,6 +31,8 @@ _FAIRNESS_FRAMES = 100
 """The memory of a user's mean rate, in frames of the waveform's own length."""
 _HARMLESS_DRIFT = 0.02
 """A precoder serves again until the channel's change since adds this share to the noise."""
+_FEW_FRAMES = 8
+"""With more in a cycle, one on the older CSI costs less than a short frame's opening."""
 _ALARM_LOSSES = 2
 """So many lost frames of one user since the last sounding call for another: it may have moved."""
 
@@ -111,11 +114,14 @@ class ReliableScheduler:
 
     def acknowledge(self, ack: Acknowledgement, now: float) -> None:
         user = self._users[ack.user]
-        for fate, is_folded in user.queue.acknowledge(ack, now):
-            user.outer_loops[is_folded].learn(fate)
-            self._losses[ack.user] = 0 if fate is Fate.DECODED else self._losses[ack.user] + 1
+        for outcome in user.queue.acknowledge(ack, now):
+            if not self._fixed:
+                user.outer_loops[outcome.forecast.is_folded].learn(outcome)
+            self._losses[ack.user] = (
+                0 if outcome.fate is Fate.DECODED else self._losses[ack.user] + 1
+            )
 
-    def frames(self, now: float, users: list[int], sent: int, delay: float) -> Plan | None:
+    def frames(self, now: float, users: list[int], progress: Progress) -> Plan | None:
         wanting = [self._users[number] for number in users]
         if self._fixed:
             grid, allocation = self.grid, self._allocation(wanting, self.grid, now)
@@ -123,10 +129,22 @@ class ReliableScheduler:
         else:
             if self._has_news:
                 predictors = [user.predictor for user in wanting]
-                self._cycle = best_cycle(self._grids, self.sample_rate, predictors, delay)
-            allocation = self._allocation(wanting, self._cycle.grid, now)
-            grid, schemes = self._shortest(allocation)
+                self._cycle = best_cycle(
+                    self._grids, self.sample_rate, predictors, progress.report_delay
+                )
+            longest = self._longest(progress)
+            allocation = self._allocation(wanting, longest, now)
+            grid, schemes = self._shortest(allocation, longest)
         return self._frame(now, grid, allocation, schemes)
+
+    def _longest(self, progress: Progress) -> Grid:
+        """Where the channel moves, a frame on the older CSI ends as soon as the reports are due."""
+        full = self._cycle.grid
+        if progress.is_answered or self._cycle.frames > _FEW_FRAMES:
+            return full
+        wait = (progress.report_delay - progress.seconds) * self.sample_rate
+        shorter = self._grids[: self._grids.index(full)]
+        return next((each for each in shorter if 0 < wait + 1 < each.waveform.frame_samples), full)
 
     def _allocation(self, users: list[User], grid: Grid, now: float) -> Allocation:
         waveform = grid.waveform
@@ -147,9 +165,9 @@ class ReliableScheduler:
         self._last, self._has_news = (allocation, middle), False
         return allocation
 
-    def _shortest(self, allocation: Allocation) -> tuple[Grid, list[Mcs]]:
+    def _shortest(self, allocation: Allocation, full: Grid) -> tuple[Grid, list[Mcs]]:
         """The shortest frame that holds all that its users have, up to the cycle's length."""
-        backlogs, full = [user.queue.backlog for user in allocation.users], self._cycle.grid
+        backlogs = [user.queue.backlog for user in allocation.users]
         sinrs_db = allocation.sinrs_db + allocation.offsets_db()
 
         def schemes_on(grid: Grid) -> list[Mcs]:
@@ -172,11 +190,11 @@ class ReliableScheduler:
         for user in self._users:
             user.served *= 1 - share
         blocks, end = {}, now + samples / self.sample_rate
-        for user, mcs in zip(allocation.users, schemes, strict=True):
+        for user, mcs, sinr_db in zip(allocation.users, schemes, allocation.means_db, strict=True):
             user.begin_session(now)
             user.served += share * mcs.bits
             size = block_size(grid, mcs)
-            block, repeated = user.queue.next_block(size, now, end, is_folded)
+            block, repeated = user.queue.next_block(size, now, end, Forecast(is_folded, sinr_db))
             blocks[user.number] = Control(mcs, block.number), block.packed(size)
             self.counts["repeat_samples"] += round(samples * repeated / size / len(schemes))
         self.counts["linear_samples"] += 0 if is_folded else samples

@@ -34,10 +34,24 @@ class Fate(Enum):
     MISSED = 2
 
 
+class Forecast(NamedTuple):
+    """What the access point expected of a frame."""
+
+    is_folded: bool
+    sinr_db: float
+
+
+class Outcome(NamedTuple):
+    fate: Fate
+    forecast: Forecast
+    sinr_db: float | None
+    """As the terminal measured it, if that is known."""
+
+
 class _Sent(NamedTuple):
     spans: list[_Span]
     ended_at: float
-    is_folded: bool
+    forecast: Forecast
 
 
 class SendQueue:
@@ -83,13 +97,15 @@ class SendQueue:
     def wants_frame(self, now: float) -> bool:
         return self.backlog > BLOCK_OVERHEAD or (not self.is_empty and now >= self._poll_at)
 
-    def next_block(self, size: int, start: float, end: float, is_folded: bool) -> tuple[Block, int]:
+    def next_block(
+        self, size: int, start: float, end: float, forecast: Forecast
+    ) -> tuple[Block, int]:
         """For a frame that is on the air between those times. Also says how many bytes
         it repeats."""
         first_unsent = self._unsent
         spans = list(self._next_spans(size - BLOCK_OVERHEAD))
         if spans:
-            self._in_flight[self._number] = _Sent(spans, end, is_folded)
+            self._in_flight[self._number] = _Sent(spans, end, forecast)
         self._polls = 0 if spans else min(self._polls + 1, 16)
         wait = 2 * max(self._round_trip, end - start)
         self._poll_at = end + max(wait, min(wait * 2**self._polls, MAX_POLL_SECONDS))
@@ -116,8 +132,8 @@ class SendQueue:
             room -= stop - start
             yield start, stop
 
-    def acknowledge(self, ack: Acknowledgement, now: float) -> list[tuple[Fate, bool]]:
-        """Returns the fate of each frame that this settles, and whether that frame was folded."""
+    def acknowledge(self, ack: Acknowledgement, now: float) -> list[Outcome]:
+        """Returns what became of each frame that this settles."""
         newest = unwrapped(ack.newest, self._number)
         if ack.session != self.session:
             newest = -1  # It has decoded nothing of ours, so only `seen` counts.
@@ -125,7 +141,7 @@ class SendQueue:
             raise ValueError(f"user {ack.user} acknowledges a frame that was never sent")
         elif not self._is_of_current_terminal(unwrapped(ack.joined, self._number)):
             return []
-        fates = []
+        outcomes = []
         for number in list(self._in_flight):
             is_seen = number % CONTROL_NUMBERS == ack.seen
             if number > newest and not is_seen:
@@ -133,14 +149,17 @@ class SendQueue:
             sent = self._in_flight.pop(number)
             if is_seen:
                 self._round_trip += (max(now - sent.ended_at, 0) - self._round_trip) / 4
+            sinr_db = ack.sinr_db if is_seen else None
             if number <= newest and ack.bitmap >> (newest - number) & 1:
-                fates.append((Fate.DECODED, sent.is_folded))
+                outcomes.append(Outcome(Fate.DECODED, sent.forecast, sinr_db))
                 continue
-            fates.append((Fate.FAILED if is_seen else Fate.MISSED, sent.is_folded))
+            outcomes.append(
+                Outcome(Fate.FAILED if is_seen else Fate.MISSED, sent.forecast, sinr_db)
+            )
             for span in sent.spans:
                 heapq.heappush(self._lost, span)
         self._release()
-        return fates
+        return outcomes
 
     def _is_of_current_terminal(self, joined: int) -> bool:
         if self._joined is not None and joined > self._joined:

@@ -103,6 +103,6 @@ class Terminal:
         block = read_block(frame.block) if frame.block else None
         outcome = self._reassembly.take(block) if block else (None, None)
         if frame.control:
-            ack = self._reassembly.acknowledgement(frame.control.number)
+            ack = self._reassembly.acknowledgement(frame.control.number, frame.soft.sinr_db)
             heard.reports.append(ack.packed(self._grid.waveform.network))
         return outcome

@@ -15,6 +15,9 @@ from ..waveform import Grid
 from .report import Report
 
 HISTORY = 8
+_CAUTION = 1.4
+"""The error that a lead adds scatters by about 1.5 dB from frame to frame, so it counts for more.
+That evens out the losses over a cycle's frames, on TDL-C from 10 to 100 Hz."""
 _WIDTHS = 40
 """So many Doppler widths are tried, which puts them about a fifth apart."""
 _LEAST_CYCLES = 0.002
@@ -44,8 +47,10 @@ class Predictor:
         self._rows: ComplexArray = np.empty((0, *grid.sounding.shape), np.complex64)
         """(reports, subcarriers, antennas), each at a mean power of 1."""
         self.fading, self.snr = Fading(0, 1), 0.0
-        self._noise = self._surprise = 1.0
-        """What the terminal hears beside the errors; and the last errors, over those expected."""
+        self._noise = 1.0
+        """What the terminal hears beside the errors."""
+        self._surprise = 1.0
+        """How much faster the error has grown with the lead than the filter expected."""
 
     @property
     def span(self) -> float:
@@ -73,29 +78,35 @@ class Predictor:
 
         That is the terminal's own, the error of the prediction, and the change within the frame.
         """
-        rows, error = self._predicted(time)
-        error = error * self._surprise + float(drift_error(self.fading.width, duration))
+        rows, present, growth = self._predicted(time)
+        error = (
+            present
+            + growth * self._surprise * _CAUTION
+            + float(drift_error(self.fading.width, duration))
+        )
         return rows * np.float32(math.sqrt(self.snr / (self._noise + self.snr * error)))
 
     def _ages(self) -> tuple[float, ...]:
         return tuple(self._times[-1] - time for time in self._times)
 
-    def _predicted(self, time: float) -> tuple[ComplexArray, float]:
-        lead = np.array([time - self._times[-1]])
-        weights, error = wiener_filter(np.array(self._ages()), lead, *self.fading, self.predicts)
+    def _predicted(self, time: float) -> tuple[ComplexArray, float, float]:
+        """Also the error that is left at the newest report's time, and what the lead adds to it."""
+        leads = np.array([0, time - self._times[-1]])
+        weights, errors = wiener_filter(np.array(self._ages()), leads, *self.fading, self.predicts)
         flat = self._rows.reshape(len(self._rows), -1).view(np.float32)
-        rows = (weights[:, 0].astype(np.float32) @ flat).view(np.complex64)
-        return rows.reshape(self._rows.shape[1:]), float(error[0])
+        rows = (weights[:, 1].astype(np.float32) @ flat).view(np.complex64)
+        return rows.reshape(self._rows.shape[1:]), errors[0], max(errors[1] - errors[0], 0)
 
     def _note_surprise(self, rows: ComplexArray, time: float, error: float) -> None:
         """Real spectra are not flat, so the filter's own idea of its error is put to the test."""
-        predicted, expected = self._predicted(time)
+        predicted, present, growth = self._predicted(time)
         both = np.stack([rows.ravel(), predicted.ravel()]).astype(np.complex128)
         gram = both @ both.conj().T / rows.size
         # A gain or a phase on the whole row is the terminal's to find.
         missed = gram[0, 0].real - abs(gram[0, 1]) ** 2 / (gram[1, 1].real + 1e-30)
-        ratio = min(max(missed / (expected + error), 0.5), 2)
-        self._surprise += (ratio - self._surprise) / 4
+        # A growth that hides in the report's own error proves little.
+        ratio = (missed - present) / (growth + error)
+        self._surprise += (min(max(ratio, 0.5), 4) - self._surprise) / 4
 
 
 def wiener_filter(
