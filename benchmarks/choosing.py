@@ -9,13 +9,16 @@ import numpy as np
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.channels.fading import Fading
 from gnuradio.cop_precoding.qam import awgn_snr_db
-from gnuradio.cop_precoding.sweep import plots
-from gnuradio.cop_precoding.sweep.backends import Backend, local_backend
-from gnuradio.cop_precoding.sweep.engine import run_sweep
-from gnuradio.cop_precoding.sweep.results import Result
-from gnuradio.cop_precoding.sweep.settings import Settings
-from gnuradio.cop_precoding.sweep.statistics import Estimate, Point, snr_at
-from gnuradio.cop_precoding.sweep.workers import usable_cores
+from gnuradio.cop_precoding.sweep.engine.backends import Backend, local_backend
+from gnuradio.cop_precoding.sweep.engine.run import run_sweep
+from gnuradio.cop_precoding.sweep.engine.statistics import Estimate, snr_at
+from gnuradio.cop_precoding.sweep.engine.workers import usable_cores
+from gnuradio.cop_precoding.sweep.links.common.error_plot import BOUND_ENTRY, draw_points
+from gnuradio.cop_precoding.sweep.links.narrowband.link import Narrowband
+from gnuradio.cop_precoding.sweep.links.narrowband.plot import SER_LABEL
+from gnuradio.cop_precoding.sweep.links.narrowband.point import SymbolPoint
+from gnuradio.cop_precoding.sweep.result import Result
+from gnuradio.cop_precoding.sweep.results import plots
 from scipy.optimize import brentq
 
 from timing import QAM, Table
@@ -134,8 +137,8 @@ def curves(
     snrs_db: Sequence[float],
     channels: int,
     csi_error: float = 0,
-) -> Sequence[Sequence[Point]]:
-    settings = Settings(
+) -> Sequence[Sequence[SymbolPoint]]:
+    settings = Narrowband(
         size,
         size,
         QAM.order,
@@ -189,14 +192,14 @@ def plot_csi_error(backend: Backend, path: Path) -> None:
     results = [curves(backend, 32, specs, [44.0], 3000, 10 ** (each / 10)) for each in errors_db]
     drawing, (axes,) = plots.new_figure()
     legend = [
-        (plots.draw_points(axes, errors_db, [each[index][0] for each in results], index), spec)
+        (draw_points(axes, errors_db, [each[index][0] for each in results], index), spec)
         for index, spec in enumerate(specs)
     ]
     axes.set(
         xlabel="Variance of the CSI error (dB)",
-        ylabel=plots.SER_LABEL,
+        ylabel=SER_LABEL,
         ylim=(1e-6, 1),
         title="32 x 32, 256QAM, Es/N0 = 44 dB",
     )
-    plots.add_legend(axes, [*legend, plots.BOUND_ENTRY], loc="lower right")
+    plots.add_legend(axes, [*legend, BOUND_ENTRY], loc="lower right")
     plots.save_figure(drawing, path)

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, fec, gr
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.sweep.backends import local_backend
-from gnuradio.cop_precoding.sweep.engine import run_sweep
-from gnuradio.cop_precoding.sweep.gains import calibrated
-from gnuradio.cop_precoding.sweep.results import Result
-from gnuradio.cop_precoding.sweep.settings import Settings
-from gnuradio.cop_precoding.sweep.statistics import snr_at
-from gnuradio.cop_precoding.sweep.workers import usable_cores
+from gnuradio.cop_precoding.sweep.engine.backends import local_backend
+from gnuradio.cop_precoding.sweep.engine.run import run_sweep
+from gnuradio.cop_precoding.sweep.engine.statistics import snr_at
+from gnuradio.cop_precoding.sweep.engine.workers import usable_cores
+from gnuradio.cop_precoding.sweep.links.narrowband.gains import calibrated
+from gnuradio.cop_precoding.sweep.links.narrowband.link import Narrowband
+from gnuradio.cop_precoding.sweep.result import Result
 
 from timing import Table
 
@@ -43,7 +43,7 @@ def scaling() -> Table:
         for size, channels in ((8, 10_000), (128, 1000)):
             curves = {}
             for kind in ("vector", "block", "fixed"):
-                settings = Settings(
+                settings = Narrowband(
                     size, size, 256, specs, snrs_db, channels, coherence=50, scaling=kind
                 )
                 if kind == "fixed":

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding import _kernel
-from gnuradio.cop_precoding.sweep import plots
+from gnuradio.cop_precoding.sweep.results import plots
 
 import fplll_peer
 from timing import (

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.sweep.backends import Backend, local_backend
-from gnuradio.cop_precoding.sweep.engine import run_sweep
-from gnuradio.cop_precoding.sweep.results import Result
-from gnuradio.cop_precoding.sweep.settings import Settings
+from gnuradio.cop_precoding.sweep.engine.backends import Backend, local_backend
+from gnuradio.cop_precoding.sweep.engine.run import run_sweep
+from gnuradio.cop_precoding.sweep.links.narrowband.link import Narrowband
+from gnuradio.cop_precoding.sweep.result import Result
 
 from peers import sionna
 from timing import QAM, Table, against, figure, medians
@@ -55,7 +55,7 @@ def sionna_link() -> Iterator[partial]:
 
 def sweep_table() -> Table:
     def sweep(backend: Backend, cores: int, channels: int = CHANNELS) -> None:
-        settings = Settings(
+        settings = Narrowband(
             128, 128, QAM.order, ("cop:j=16",), (44.0,), channels, coherence=COHERENCE
         )
         with held_to(cores):
@@ -92,7 +92,7 @@ def memory_table() -> Table:
     for channels in (4, 40):
         with local_backend(1) as backend:
             run_sweep(
-                Result.empty(Settings(512, 512, QAM.order, specs, snrs_db, channels)), backend
+                Result.empty(Narrowband(512, 512, QAM.order, specs, snrs_db, channels)), backend
             )
             status = backend.executor.submit(Path("/proc/self/status").read_text).result()
         kilobytes = int(status.partition("VmHWM:")[2].split()[0])

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import threadpoolctl
 from gnuradio.cop_precoding import _kernel
-from gnuradio.cop_precoding.sweep.backends import cpu_name
-from gnuradio.cop_precoding.sweep.workers import usable_cores
+from gnuradio.cop_precoding.sweep.engine.backends import cpu_name
+from gnuradio.cop_precoding.sweep.engine.workers import usable_cores
 
 from timing import Table
 

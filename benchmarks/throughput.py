@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.sweep import plots
-from gnuradio.cop_precoding.sweep.ofdm_settings import TARGET_FER
-from gnuradio.cop_precoding.sweep.statistics import snr_at
+from gnuradio.cop_precoding.sweep.engine.statistics import snr_at
+from gnuradio.cop_precoding.sweep.links.ofdm.plot import draw_capacity, draw_throughput
+from gnuradio.cop_precoding.sweep.links.ofdm.settings import TARGET_FER
+from gnuradio.cop_precoding.sweep.results import plots
 
 from timing import Table
 
@@ -86,10 +87,9 @@ def draw(curves: dict[int, Any], path: Path) -> None:
     drawing, panels = plots.new_figure(len(curves), 10)
     for axes, (size, lines) in zip(panels, curves.items(), strict=True):
         legend = [
-            (plots.draw_throughput(axes, curve, index), SPECS[index])
-            for index, curve in enumerate(lines)
+            (draw_throughput(axes, curve, index), SPECS[index]) for index, curve in enumerate(lines)
         ]
-        capacity = plots.draw_capacity(axes, lines[0])
+        capacity = draw_capacity(axes, lines[0])
         axes.set_title(f"{size} antennas, up to {size} users", fontsize=10)
         plots.add_legend(axes, [capacity, *reversed(legend)], loc="upper left")
     plots.save_figure(drawing, path)

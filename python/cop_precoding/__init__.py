@@ -36,7 +36,7 @@ _HOMES = {
     "Downlink": ".mac.downlink",
     "Terminal": ".mac.terminal",
     "Waveform": ".ofdm.waveform",
-    "load_result": ".sweep.storage",
+    "load_result": ".sweep.result",
     "read_channels": ".channels.files.file",
     "sweep": ".sweep.interface",
     **{name: f".blocks.{name}" for name in _BLOCKS},

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio.cop_precoding.app import cli
-from gnuradio.cop_precoding.sweep import plots, storage
+from gnuradio.cop_precoding.sweep.links.narrowband.plot import ser_figure
+from gnuradio.cop_precoding.sweep.result import load_result
+from gnuradio.cop_precoding.sweep.results import plots, storage
 
 import oracles
 from app_runner import ROOT, app, curves
@@ -84,11 +86,11 @@ def test_json_csv_and_plots_hold_the_same_result(tmp_path):
     assert [float(row["ser"]) for row in csv.DictReader(second.read_text().splitlines())] == [
         point["ser"] for point in points
     ]
-    assert storage.load_result(first) == storage.load_result(second)
+    assert load_result(first) == load_result(second)
     for name, start in (("a.png", b"\x89PNG"), ("a.pdf", b"%PDF"), ("both.svg", b"<?xml")):
         assert (tmp_path / name).read_bytes().startswith(start)
 
-    axes = plots.ser_figure([storage.load_result(first)]).axes[0]
+    axes = ser_figure([load_result(first)]).axes[0]
     assert axes.get_yscale() == "log"
     assert not any((np.asarray(line.get_ydata()) <= 0).any() for line in axes.lines)
     assert {"AWGN", "zf", "no errors: upper bound"} <= {
@@ -98,9 +100,9 @@ def test_json_csv_and_plots_hold_the_same_result(tmp_path):
 
 @pytest.mark.parametrize("name", ["format-1.json", "format-1.csv"])
 def test_a_stored_result_still_opens_and_its_seed_still_means_the_same(tmp_path, name):
-    stored = storage.load_result(ROOT / "tests/data" / name)
+    stored = load_result(ROOT / "tests/data" / name)
     app(SMALL, "--precoder zf cop --snr 10 20 --csi-error 0.001 --output", tmp_path / name)
-    fresh = storage.load_result(tmp_path / name)
+    fresh = load_result(tmp_path / name)
     assert fresh.settings == stored.settings
     assert [point.errors for _, point in fresh.points()] == [
         point.errors for _, point in stored.points()
@@ -113,11 +115,11 @@ def test_a_csv_result_opens_after_a_european_spreadsheet_saved_it(tmp_path):
         for *numbers, version, config in csv.reader(original.read_text().splitlines()):
             cells = [cell.replace(".", ",") for cell in numbers]
             csv.writer(file, delimiter=";").writerow([*cells, version, config])
-    assert storage.load_result(tmp_path / "saved.csv") == storage.load_result(original)
+    assert load_result(tmp_path / "saved.csv") == load_result(original)
 
 
 def test_users_text_stays_text_in_csv_and_plots(tmp_path):
-    stored = storage.load_result(ROOT / "tests/data/format-1.json")
+    stored = load_result(ROOT / "tests/data/format-1.json")
     labels = ("=1+1", r"_$\broken{$")
     settings = dataclasses.replace(
         stored.settings, precoders=labels, channel_file={"name": r"$\no$.npy"}
@@ -125,8 +127,8 @@ def test_users_text_stays_text_in_csv_and_plots(tmp_path):
     result = dataclasses.replace(stored, settings=settings)
     storage.save(result, tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().splitlines()[1].startswith("'=1+1,")
-    assert storage.load_result(tmp_path / "out.csv") == result
-    figure = plots.ser_figure([result])
+    assert load_result(tmp_path / "out.csv") == result
+    figure = ser_figure([result])
     plots.save_figure(figure, tmp_path / "out.png")
     assert tuple(text.get_text() for text in figure.axes[0].get_legend().texts[:2]) == labels
 

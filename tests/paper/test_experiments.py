@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio.cop_precoding.paper.claims import verdict
 from gnuradio.cop_precoding.paper.definitions import CLAIMS, EXPERIMENTS, Claim
-from gnuradio.cop_precoding.sweep.statistics import Estimate
+from gnuradio.cop_precoding.sweep.engine.statistics import Estimate
 
 from app_runner import app
 

@@ -8,16 +8,17 @@ from pathlib import Path
 
 import pytest
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.sweep import backends, link, memory
-from gnuradio.cop_precoding.sweep.engine import run_sweep
+from gnuradio.cop_precoding.sweep.engine import backends, memory
+from gnuradio.cop_precoding.sweep.engine.run import run_sweep
+from gnuradio.cop_precoding.sweep.engine.unit import Unit
+from gnuradio.cop_precoding.sweep.links.narrowband import flowgraph as link
 from gnuradio.cop_precoding.sweep.request import Request, settings_for
-from gnuradio.cop_precoding.sweep.results import Result
-from gnuradio.cop_precoding.sweep.unit import Unit
+from gnuradio.cop_precoding.sweep.result import Result
 
 from app_runner import start
 
 GB = 10**9
-ONE_GB = memory.Footprint(GB - memory.IDLE_BYTES, 1, 1, "ask for less")
+ONE_GB = memory.Footprint(GB - memory.IDLE_BYTES, 1, "ask for less")
 LARGEST = "--link ofdm --users 64 --fft 4096 --subcarriers 4096 --prefix 2048 --symbols 128"
 
 
@@ -36,7 +37,7 @@ def test_the_estimate_is_a_little_above_a_workers_peak(flags):
         run_sweep(Result.empty(settings), backend)
         status = Path(f"/proc/{backend.executor.submit(os.getpid).result()}/status").read_text()
     peaks = {name: 1024 * int(size) for name, size in re.findall(r"(Vm\w+):\s+(\d+)", status)}
-    need = backends.footprint(settings)
+    need = settings.footprint()
     assert 0.9 < need.resident / peaks["VmHWM"] < 2
     assert 0.9 < need.address_space / peaks["VmPeak"] < 2
 

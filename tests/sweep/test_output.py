@@ -11,7 +11,10 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio.cop_precoding.app import cli
-from gnuradio.cop_precoding.sweep import backends, interface, link, storage
+from gnuradio.cop_precoding.sweep import interface
+from gnuradio.cop_precoding.sweep.engine import backends
+from gnuradio.cop_precoding.sweep.links.narrowband import flowgraph as link
+from gnuradio.cop_precoding.sweep.result import load_result
 
 import oracles
 from app_runner import ROOT, curves, words
@@ -120,7 +123,7 @@ def test_a_result_of_the_first_release_can_be_extended(app, tmp_path, suffix):
     flags = f"{SMALL} --csi-error 0.001 --snr 10 15 20 --channels 60 --output"
     app(flags, "whole.json")
     app(flags, old, "--resume")
-    grown, whole = (storage.load_result(tmp_path / name).points() for name in (old, "whole.json"))
+    grown, whole = (load_result(tmp_path / name).points() for name in (old, "whole.json"))
     assert [point.errors for _, point in grown] == [point.errors for _, point in whole]
 
 
@@ -163,9 +166,7 @@ def test_a_sorted_csv_is_the_same_result(tmp_path):
         edits = {"": "0", "finished": "TRUE", "draws": "40.0"}
         return sorted((row | edits for row in rows), key=lambda row: float(row["ser"]))
 
-    assert storage.load_result(rewritten(tmp_path / "sorted.csv", by_ser)) == storage.load_result(
-        STORED
-    )
+    assert load_result(rewritten(tmp_path / "sorted.csv", by_ser)) == load_result(STORED)
 
 
 @pytest.mark.parametrize(
@@ -178,7 +179,7 @@ def test_a_sorted_csv_is_the_same_result(tmp_path):
 )
 def test_a_filtered_csv_gives_its_own_points(app, tmp_path, kept, precoders, errors):
     path = rewritten(tmp_path / "some.csv", lambda rows: [rows[index] for index in kept])
-    result = storage.load_result(path)
+    result = load_result(path)
     assert result.settings.precoders == precoders
     assert [point.errors for _, point in result.points()] == errors
     app("--replot some.csv --plot some.png")
@@ -195,7 +196,7 @@ def test_a_filtered_csv_gives_its_own_points(app, tmp_path, kept, precoders, err
 )
 def test_a_csv_with_foreign_rows_is_refused(tmp_path, change, message):
     with pytest.raises(ValueError, match=message):
-        storage.load_result(rewritten(tmp_path / "mixed.csv", change))
+        load_result(rewritten(tmp_path / "mixed.csv", change))
 
 
 def test_a_matlab_file_has_a_column_for_each_precoder_and_opens_again(app, tmp_path):
@@ -206,4 +207,4 @@ def test_a_matlab_file_has_a_column_for_each_precoder_and_opens_again(app, tmp_p
     assert variables["snr_db"].tolist() == [[10], [20]]
     assert [cell.item() for cell in variables["precoders"][0]] == ["zf", "cop"]
     assert json.loads(variables["json"].item())["config"]["users"] == 3
-    assert storage.load_result(tmp_path / "out.mat") == storage.load_result(STORED)
+    assert load_result(tmp_path / "out.mat") == load_result(STORED)

@@ -5,11 +5,13 @@ import re
 
 import numpy as np
 import pytest
-from gnuradio.cop_precoding.sweep import plots
-from gnuradio.cop_precoding.sweep.ofdm_settings import OfdmSettings
-from gnuradio.cop_precoding.sweep.results import Result
-from gnuradio.cop_precoding.sweep.settings import Settings
-from gnuradio.cop_precoding.sweep.statistics import DrawCounts, FrameCounts, FramePoint
+from gnuradio.cop_precoding.sweep.links.narrowband.link import Narrowband
+from gnuradio.cop_precoding.sweep.links.narrowband.point import DrawCounts
+from gnuradio.cop_precoding.sweep.links.ofdm.link import Ofdm
+from gnuradio.cop_precoding.sweep.links.ofdm.point import FrameCounts, FramePoint
+from gnuradio.cop_precoding.sweep.links.ofdm.settings import OfdmSettings
+from gnuradio.cop_precoding.sweep.result import Result
+from matplotlib.figure import Figure
 
 LINKS = pytest.mark.parametrize("ofdm", [None, OfdmSettings()], ids=["narrowband", "ofdm"])
 
@@ -22,7 +24,8 @@ def frames(lost):
 def result_of(ofdm, errors, draws):
     """Each draw has these errors among 16, at 1 dB steps."""
     snrs_db = tuple(map(float, range(len(errors))))
-    settings = Settings(8, 8, 4, ("zf",), snrs_db, draws, coherence=2, ofdm=ofdm)
+    common = 8, 8, 4, ("zf",), snrs_db, draws
+    settings = Ofdm(*common, ofdm=ofdm) if ofdm else Narrowband(*common, coherence=2)
     columns = [np.full(draws, count) for count in errors]
     counts = (frames(c) if ofdm else DrawCounts(c, c, *[0 * c] * 4) for c in columns)
     return Result.empty(settings).plus({(0, snr): each for snr, each in enumerate(counts)})
@@ -36,7 +39,8 @@ def test_a_table_has_no_empty_bound_and_no_interval_of_zero_width(ofdm, draws):
 
 @LINKS
 def test_a_line_breaks_at_a_point_with_no_errors(ofdm):
-    axes = plots.ser_figure([result_of(ofdm, [8, 4, 0, 1], 50)]).axes[0]
+    result = result_of(ofdm, [8, 4, 0, 1], 50)
+    axes = result.settings.figure([result], [], Figure).axes[0]
     arrows, line = axes.lines[:2]
     assert list(arrows.get_xdata()) == [2]
     np.testing.assert_equal(line.get_ydata(), [1 / 2, 1 / 4, np.nan, 1 / 16])

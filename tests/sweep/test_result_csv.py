@@ -6,7 +6,7 @@ import io
 from pathlib import Path
 
 import pytest
-from gnuradio.cop_precoding.sweep.storage import load_result
+from gnuradio.cop_precoding.sweep.result import load_result
 
 STORED = Path(__file__).parents[1] / "data/format-1.csv"
 TEXT = STORED.read_text()

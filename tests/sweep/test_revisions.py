@@ -6,7 +6,7 @@ import json
 import pytest
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.app import cli
-from gnuradio.cop_precoding.sweep.ofdm_settings import LINK_REVISION
+from gnuradio.cop_precoding.sweep.links.ofdm.settings import LINK_REVISION
 
 from app_runner import ROOT, curves
 

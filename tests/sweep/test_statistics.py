@@ -3,9 +3,10 @@
 
 import numpy as np
 import pytest
-from gnuradio.cop_precoding.sweep.results import Result
-from gnuradio.cop_precoding.sweep.settings import Settings
-from gnuradio.cop_precoding.sweep.statistics import DrawCounts, Point, snr_at
+from gnuradio.cop_precoding.sweep.engine.statistics import snr_at
+from gnuradio.cop_precoding.sweep.links.narrowband.link import Narrowband
+from gnuradio.cop_precoding.sweep.links.narrowband.point import DrawCounts, SymbolPoint
+from gnuradio.cop_precoding.sweep.result import Result
 
 import oracles
 
@@ -26,7 +27,7 @@ def zf_errors(rng, antennas, snr_db, draws):
 def test_the_interval_covers_the_closed_form_for_zf(rng, antennas, snr_db, draws):
     truth = oracles.zf_qpsk_ser(8, antennas, snr_db)
     intervals = [
-        Point(snr_db).plus(counts_of(zf_errors(rng, antennas, snr_db, draws)), 800).ser
+        SymbolPoint(snr_db).plus(counts_of(zf_errors(rng, antennas, snr_db, draws)), 800).ser
         for _ in range(500)
     ]
     coverage = np.mean([each.low <= truth <= each.high for each in intervals])
@@ -37,7 +38,7 @@ def test_the_interval_covers_the_closed_form_for_zf(rng, antennas, snr_db, draws
 
 def test_the_stopping_rule_reaches_its_precision_and_keeps_the_coverage(rng):
     settings, truth = (
-        Settings(8, 8, 4, ("zf",), (22.0,), precision=0.2),
+        Narrowband(8, 8, 4, ("zf",), (22.0,), precision=0.2),
         oracles.zf_qpsk_ser(8, 8, 22),
     )
     points = [
@@ -49,7 +50,7 @@ def test_the_stopping_rule_reaches_its_precision_and_keeps_the_coverage(rng):
 
 
 def test_the_result_does_not_depend_on_how_the_draws_are_grouped(rng):
-    whole = pieces = Result.empty(Settings(8, 8, 4, ("zf",), (22.0,), precision=0.2))
+    whole = pieces = Result.empty(Narrowband(8, 8, 4, ("zf",), (22.0,), precision=0.2))
     errors = zf_errors(rng, 8, 22, 4000)
     for piece in np.split(errors, [1, 37, 100, 777, 778]):
         pieces = pieces.plus({(0, 0): counts_of(piece)})
@@ -57,20 +58,20 @@ def test_the_result_does_not_depend_on_how_the_draws_are_grouped(rng):
 
 
 def test_no_errors_give_an_upper_bound_by_draws_and_not_by_symbols():
-    ser = Point(60).plus(counts_of(np.zeros(1000, int)), 800).ser
+    ser = SymbolPoint(60).plus(counts_of(np.zeros(1000, int)), 800).ser
     assert ser == pytest.approx((0, 0, -np.log(0.025) / 1000))
 
 
 @pytest.mark.parametrize("errors", [[0], [3], [800], [800] * 5, [7] * 5])
 def test_degenerate_counts_give_an_ordered_interval(errors):
-    ser = Point(0).plus(counts_of(np.array(errors)), 800).ser
+    ser = SymbolPoint(0).plus(counts_of(np.array(errors)), 800).ser
     assert 0 <= ser.low <= ser.value <= ser.high <= 1
     assert ser.low < ser.high
 
 
 def test_the_crossing_of_a_steep_curve_is_found_between_coarse_points():
     points = [
-        Point(snr_db).plus(
+        SymbolPoint(snr_db).plus(
             counts_of(np.full(1000, round(1e8 * oracles.awgn_ser(256, 10 ** (snr_db / 10))))), 10**8
         )
         for snr_db in (31, 25, 27, 29)
@@ -82,9 +83,9 @@ def test_the_crossing_of_a_steep_curve_is_found_between_coarse_points():
 def test_the_interval_of_a_crossing_holds_it_where_the_upper_bound_flattens():
     rates = {30: 0.09, 32: 0.02, 34: 1e-3, 36: 2e-5, 38: 0}
     points = [
-        Point(db).plus(counts_of(np.full(100, round(2400 * ser))), 2400)
+        SymbolPoint(db).plus(counts_of(np.full(100, round(2400 * ser))), 2400)
         for db, ser in rates.items()
     ]
-    points[3] = Point(36).plus(counts_of(np.array([3] + [0] * 99)), 2400)
+    points[3] = SymbolPoint(36).plus(counts_of(np.array([3] + [0] * 99)), 2400)
     crossing = snr_at(points, 1e-2)
     assert 32 < crossing.low < crossing.value < crossing.high < 34

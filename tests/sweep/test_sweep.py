@@ -16,18 +16,18 @@ import psutil
 import pytest
 from gnuradio.cop_precoding import _kernel
 from gnuradio.cop_precoding.channels.randomness import DrawGenerator, Purpose
-from gnuradio.cop_precoding.sweep import progress, storage
-from gnuradio.cop_precoding.sweep.backends import Backend
-from gnuradio.cop_precoding.sweep.engine import run_sweep
+from gnuradio.cop_precoding.sweep.engine import progress
+from gnuradio.cop_precoding.sweep.engine.backends import Backend
+from gnuradio.cop_precoding.sweep.engine.run import run_sweep
+from gnuradio.cop_precoding.sweep.engine.unit import Unit
+from gnuradio.cop_precoding.sweep.engine.workers import WorkerPool
 from gnuradio.cop_precoding.sweep.errors import BackendError
-from gnuradio.cop_precoding.sweep.gains import calibration_draws
-from gnuradio.cop_precoding.sweep.link import run_unit
-from gnuradio.cop_precoding.sweep.output import Output
-from gnuradio.cop_precoding.sweep.results import Result
-from gnuradio.cop_precoding.sweep.settings import Settings
-from gnuradio.cop_precoding.sweep.statistics import DrawCounts
-from gnuradio.cop_precoding.sweep.unit import Unit
-from gnuradio.cop_precoding.sweep.workers import WorkerPool
+from gnuradio.cop_precoding.sweep.links.narrowband.flowgraph import run_unit
+from gnuradio.cop_precoding.sweep.links.narrowband.gains import calibration_draws
+from gnuradio.cop_precoding.sweep.links.narrowband.link import Narrowband
+from gnuradio.cop_precoding.sweep.links.narrowband.point import DrawCounts
+from gnuradio.cop_precoding.sweep.result import Result, load_result, open_output
+from gnuradio.cop_precoding.sweep.results import storage
 
 from app_runner import APP, ROOT, app, curves, start, write_greedy
 from flowgraphs import link, run, wait_until
@@ -56,7 +56,9 @@ def group_is_alive(group):
 
 
 def test_a_unit_counts_what_a_hand_built_flowgraph_counts():
-    settings = Settings(3, 4, 64, ("zf", "cop", "thp:reg=mmse"), (15.0, 22.0), coherence=9, seed=8)
+    settings = Narrowband(
+        3, 4, 64, ("zf", "cop", "thp:reg=mmse"), (15.0, 22.0), coherence=9, seed=8
+    )
     keys = [(precoder, snr) for precoder in range(3) for snr in range(2)]
     counts = run_unit(Unit(settings, settings.make_precoders(), range(20), keys)).counts
     labels = DrawGenerator(8, Purpose.LABELS).labels(range(20), range(9), 3, 64)
@@ -83,7 +85,7 @@ def test_each_h_is_inverted_once_and_a_precoder_runs_once_for_all_snr_points(mon
     monkeypatch.setattr(_kernel, "invert_square", counting(_kernel.invert_square, inverted))
     monkeypatch.setattr(_kernel, "cop_search", counting(_kernel.cop_search, searched))
     specs = ("cop", "zf", "thp", "kbest:k=2", "dkvp:k=1", "thp:tau=3")
-    settings = Settings(33, 33, 16, specs, (15.0, 25.0), coherence=3)
+    settings = Narrowband(33, 33, 16, specs, (15.0, 25.0), coherence=3)
     keys = [(precoder, snr) for precoder in range(6) for snr in range(2)]
     together = run_unit(Unit(settings, settings.make_precoders(), range(7), keys)).counts
     assert (sum(inverted), sum(searched)) == (7, 7)
@@ -135,10 +137,10 @@ def test_ctrl_c_in_the_middle_of_a_save_still_keeps_the_counts(tmp_path, monkeyp
         raise KeyboardInterrupt
 
     monkeypatch.setattr(storage, "save", interrupted)
-    empty = Result.empty(Settings(2, 2, 16, ("zf",), (10.0,), channels=50))
+    empty = Result.empty(Narrowband(2, 2, 16, ("zf",), (10.0,), channels=50))
     with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
-        run_sweep(empty, Backend(pool, lambda: 1), output=Output(tmp_path / "out.json"))
-    assert storage.load_result(tmp_path / "out.json").draws > 0
+        run_sweep(empty, Backend(pool, lambda: 1), output=open_output(tmp_path / "out.json"))
+    assert load_result(tmp_path / "out.json").draws > 0
 
 
 def test_an_interrupted_run_with_no_counts_does_not_claim_to_keep_any(tmp_path):
@@ -175,7 +177,7 @@ def test_work_that_kills_every_worker_is_given_up_and_other_work_goes_on(capsys)
 def test_a_log_gives_the_time_left(monkeypatch, capsys):
     clock = iter([0, 0, 0, 60, 60, 60])
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
-    empty = Result.empty(Settings(2, 2, 16, ("zf",), (10.0,), channels=1000))
+    empty = Result.empty(Narrowband(2, 2, 16, ("zf",), (10.0,), channels=1000))
     with progress.progress("sweep") as show:
         show(empty)
         show(empty.plus({(0, 0): DrawCounts(*np.zeros((6, 200), int))}))
@@ -193,7 +195,7 @@ def test_a_log_gives_the_time_left(monkeypatch, capsys):
     ],
 )
 def test_calibration_is_sized_to_the_sweep_where_draws_are_dear(size, stopping, draws):
-    assert calibration_draws(Settings(size, size, 256, ("cop",), (50.0,), **stopping)) == draws
+    assert calibration_draws(Narrowband(size, size, 256, ("cop",), (50.0,), **stopping)) == draws
 
 
 def test_the_manuals_dask_cluster_stays_on_loopback_and_may_lose_a_worker(tmp_path, unbroken):

@@ -9,9 +9,13 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.sweep import backends, engine, interface, ofdm_link
-from gnuradio.cop_precoding.sweep.statistics import FrameCounts, snr_at
-from gnuradio.cop_precoding.sweep.unit import UnitOutcome
+from gnuradio.cop_precoding.sweep import interface
+from gnuradio.cop_precoding.sweep.engine import backends
+from gnuradio.cop_precoding.sweep.engine import run as engine
+from gnuradio.cop_precoding.sweep.engine.statistics import snr_at
+from gnuradio.cop_precoding.sweep.engine.unit import UnitOutcome
+from gnuradio.cop_precoding.sweep.links.ofdm import simulation as ofdm_link
+from gnuradio.cop_precoding.sweep.links.ofdm.point import FrameCounts
 from scipy.stats import norm
 
 from app_runner import ROOT

@@ -6,15 +6,13 @@ from typing import Any
 
 from .. import limits
 from ..paper.definitions import EXPERIMENTS
-from ..sweep.backends import choose_backend
+from ..sweep.engine.backends import choose_backend
+from ..sweep.engine.progress import tell
 from ..sweep.errors import UsageError, as_usage_error, refuse
-from ..sweep.files import check_plot_path
 from ..sweep.interface import Job
-from ..sweep.output import Output
-from ..sweep.progress import tell
-from ..sweep.report import report
 from ..sweep.request import Request
-from ..sweep.storage import load_result
+from ..sweep.result import load_result, open_output, plot
+from ..sweep.results.files import check_plot_path
 from .arguments import parse_arguments
 
 Flags = dict[str, Any]
@@ -39,11 +37,11 @@ def _sweep(flags: Flags) -> None:
     if job.file:
         print(job.file.describe(), flush=True)
     result = job.run()
-    print(report(result))
+    print(result)
     job.plot(result)
     if "plot" not in flags:
         again = f"run with --replot {flags['output']}" if "output" in flags else "add"
-        print(f"\nFor a plot, {again} --plot {'fer' if result.settings.ofdm else 'ser'}.png")
+        print(f"\nFor a plot, {again} --plot {result.settings.plot_name}")
 
 
 def _replot(flags: Flags) -> None:
@@ -53,14 +51,12 @@ def _replot(flags: Flags) -> None:
         raise UsageError("--output with --replot converts one result: give one file")
     if image:
         check_plot_path(image)
-    output = Output(target) if target else None
+    output = open_output(target) if target else None
     results = [load_result(path) for path in paths]
-    print("\n\n".join(map(report, results)))
+    print("\n\n".join(map(repr, results)))
     if output:
         output.save(results[0])
     if image:
-        from ..sweep.plots import plot
-
         plot(results, [path.stem for path in paths], image)
         tell(f"wrote {image}")
 

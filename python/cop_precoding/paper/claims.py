@@ -6,9 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ..qam import PAPER_TAU, Qam, awgn_snr_db
-from ..sweep.report import interval_text
-from ..sweep.results import Result
-from ..sweep.statistics import Estimate, Point, snr_at
+from ..sweep.engine.statistics import ErrorPoint, Estimate, snr_at
+from ..sweep.links.narrowband.settings import NarrowbandResult
 from .definitions import AWGN, CLAIMS, COP8, COP16, D2VP, TAUS, Claim, Curve
 
 HOLDS_DB, ROUGHLY_DB = 1.0, 2.0
@@ -24,7 +23,9 @@ class Row(NamedTuple):
     verdict: str
 
 
-def claim_rows(tau_results: Sequence[Result], results: Sequence[Result]) -> Iterator[Row]:
+def claim_rows(
+    tau_results: Sequence[NarrowbandResult], results: Sequence[NarrowbandResult]
+) -> Iterator[Row]:
     """A row for each claim that these results bear on."""
     if tau_results:
         yield _best_tau(tau_results)
@@ -38,7 +39,7 @@ def claim_rows(tau_results: Sequence[Result], results: Sequence[Result]) -> Iter
             paper = f"{claim.low:g}" + (f" to {claim.high:g}" if claim.high > claim.low else "")
             measured = "?" if math.isnan(gap.value) else f"{gap.value:.1f} dB"
             yield Row(
-                claim.text, f"{paper} dB", measured, interval_text(gap, 1), verdict(claim, gap)
+                claim.text, f"{paper} dB", measured, gap.interval_text(1), verdict(claim, gap)
             )
     for cop in (COP16, COP8):
         if (128, 256, D2VP) in curves and (128, 256, cop) in curves:
@@ -55,7 +56,7 @@ def verdict(claim: Claim, gap: Estimate) -> str:
     return "undecided"
 
 
-def _difference(claim: Claim, curves: Mapping[Curve, Sequence[Point]]) -> Estimate:
+def _difference(claim: Claim, curves: Mapping[Curve, Sequence[ErrorPoint]]) -> Estimate:
     def crossing(key: Curve) -> Estimate:
         if key[2] == AWGN:
             return Estimate._make([awgn_snr_db(Qam(key[1]), claim.ser)] * 3)
@@ -69,7 +70,7 @@ def _difference(claim: Claim, curves: Mapping[Curve, Sequence[Point]]) -> Estima
     return Estimate(value, value - below, value + above)
 
 
-def _best_tau(results: Sequence[Result]) -> Row:
+def _best_tau(results: Sequence[NarrowbandResult]) -> Row:
     sers = [[curve[0].ser.value for curve in result.curves] for result in results]
     best = sorted(TAUS[each.index(min(each))] for each in sers)
     excess = max(each[TAUS.index(PAPER_TAU)] / min(each) - 1 for each in sers if min(each))
@@ -83,7 +84,7 @@ def _best_tau(results: Sequence[Result]) -> Row:
     )
 
 
-def _worse_at_low_snr(cop: str, curves: Mapping[Curve, Sequence[Point]]) -> Row:
+def _worse_at_low_snr(cop: str, curves: Mapping[Curve, Sequence[ErrorPoint]]) -> Row:
     own, other = (
         next(point.ser for point in curves[128, 256, name] if point.snr_db == LOW_SNR_DB)
         for name in (cop, D2VP)
@@ -93,6 +94,6 @@ def _worse_at_low_snr(cop: str, curves: Mapping[Curve, Sequence[Point]]) -> Row:
         f"128 x 128, 256QAM: SER of `{cop}` over that of `{D2VP}` at {LOW_SNR_DB:g} dB",
         "slightly above 1",
         f"{ratio.value:.2f}",
-        interval_text(ratio),
+        ratio.interval_text(),
         "holds" if ratio.low > 1 else "does not hold" if ratio.high < 1 else "undecided",
     )

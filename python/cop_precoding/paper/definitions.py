@@ -3,7 +3,7 @@
 
 from typing import NamedTuple
 
-from ..sweep.settings import Settings
+from ..sweep.links.narrowband.link import Narrowband
 from ..sweep.snr import parse_snr
 
 COHERENCE = 10
@@ -17,17 +17,17 @@ ZF, VP, D2VP, COP8, COP16, AWGN = "zf", "vp", "dkvp:k=2", "cop:j=8", "cop:j=16",
 
 class Experiment(NamedTuple):
     caption: str
-    sweeps: dict[str, Settings]
+    sweeps: dict[str, Narrowband]
     """By the name of the file that keeps each."""
 
 
-def _settings(size: int, qam: int, precoders: list[str], snr: str, channels: int) -> Settings:
-    return Settings(
+def _settings(size: int, qam: int, precoders: list[str], snr: str, channels: int) -> Narrowband:
+    return Narrowband(
         size, size, qam, tuple(precoders), parse_snr([snr]), channels, coherence=COHERENCE
     )
 
 
-def _curves(size: int, *rows: tuple[int, str, str, int]) -> dict[str, Settings]:
+def _curves(size: int, *rows: tuple[int, str, str, int]) -> dict[str, Narrowband]:
     return {
         f"{size}x{size}-{qam}qam-{precoder.replace(':', '-').replace('=', '')}": _settings(
             size, qam, [precoder], snr, channels

@@ -5,19 +5,23 @@ import dataclasses
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from .. import __version__
-from ..sweep.backends import Backend, cpu_name
-from ..sweep.engine import run_sweep
+from ..sweep.engine.backends import Backend, cpu_name
+from ..sweep.engine.output import Output
+from ..sweep.engine.progress import progress, tell
+from ..sweep.engine.run import run_sweep
 from ..sweep.errors import as_usage_error
-from ..sweep.files import check_writable, write_atomically
-from ..sweep.output import Output
-from ..sweep.plots import SER_LABEL, add_legend, draw_points, new_figure, save_figure, ser_figure
-from ..sweep.progress import progress, tell
-from ..sweep.report import aligned
-from ..sweep.results import Result
+from ..sweep.links.common.error_plot import draw_points
+from ..sweep.links.narrowband.plot import SER_LABEL, ser_figure
+from ..sweep.links.narrowband.settings import NarrowbandResult
+from ..sweep.result import Result, open_output
+from ..sweep.results.files import check_writable, write_atomically
+from ..sweep.results.plots import add_legend, new_figure, save_figure
+from ..sweep.results.tables import aligned
 from .claims import Row, claim_rows
 from .definitions import COHERENCE, EXPERIMENTS, TABLE_I, TAUS
 
@@ -65,16 +69,16 @@ def run_experiments(
     page = folder / "claims.md"
     for path in (page, *(folder / f"{name}.png" for name in names)):
         check_writable(path)
-    results: dict[str, Result] = {}
+    results: dict[str, Any] = {}
     outputs: dict[str, Output] = {}
     for name in names:
         for key, full in EXPERIMENTS[name].sweeps.items():
             channels = full.last_draw // (QUICK_DIVISOR if quick else 1)
             settings = dataclasses.replace(full, channels=channels, seed=seed)
             with as_usage_error():
-                outputs[key] = Output(folder / f"{key}.json", resume)
+                outputs[key] = open_output(folder / f"{key}.json", resume)
             outputs[key].check(settings)
-            results[key] = outputs[key].starting_point(settings)
+            results[key] = outputs[key].starting_point(Result.empty(settings))
 
     for name in names:
         for key in EXPERIMENTS[name].sweeps:
@@ -114,7 +118,7 @@ def run_experiments(
     tell(f"wrote {page}, with its plots and results beside it")
 
 
-def _tau_figure(results: Sequence[Result]) -> Figure:
+def _tau_figure(results: Sequence[NarrowbandResult]) -> Figure:
     """One panel for each entry of Table I, with a curve for each size."""
     figure, panels = new_figure(len(TABLE_I), width=10, sharey=True)
     sizes = len(results) // len(TABLE_I)

@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Error-rate sweeps: their settings, flowgraph, workers, statistics and results."""
+"""Sweeps over SNR. Imports point from here to links/, then to engine/, then to results/."""

@@ -29,5 +29,9 @@ def as_usage_error() -> Iterator[None]:
 def refuse(names: Collection[str], reason: str) -> None:
     """Raise if there are any names: they are of flags that would be ignored."""
     if names:
-        spelt = ({"precoders": "precoder", "snr_db": "snr"}.get(name, name) for name in names)
-        raise UsageError(f"{', '.join('--' + each.replace('_', '-') for each in spelt)}: {reason}")
+        raise UsageError(f"{', '.join(map(option_name, names))}: {reason}")
+
+
+def option_name(keyword: str) -> str:
+    """How the app spells a keyword of `sweep`."""
+    return "--" + {"precoders": "precoder", "snr_db": "snr"}.get(keyword, keyword).replace("_", "-")

@@ -2,22 +2,19 @@
 """A whole sweep, from the request to the result. The app and `sweep` are both this."""
 
 import contextlib
-import inspect
+from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Any
 
-from ..channels.files.file import ChannelFile
-from ..channels.files.wideband import WidebandFile
-from .backends import choose_backend
-from .engine import run_sweep
+from .engine.backends import choose_backend
+from .engine.progress import ipython_shell, progress, tell
+from .engine.run import run_sweep
 from .errors import UsageError, as_usage_error
-from .files import check_plot_path
-from .gains import calibrated
-from .ofdm_waterfalls import with_waterfalls
-from .output import Output
-from .progress import ipython_shell, progress, tell
-from .request import PathLike, Request, settings_for
-from .results import Result
+from .flags import all_flags
+from .links.common.flags import PathLike
+from .request import Request, settings_for
+from .result import Result, open_output
+from .results.files import check_plot_path
 
 
 def sweep(**keywords: Any) -> Result:
@@ -28,9 +25,6 @@ def sweep(**keywords: Any) -> Result:
     channel file; with link="ofdm" it is draws x subcarriers x users x antennas.
     Under IPython or Jupyter, an interrupt returns what was measured so far.
     """
-    known = inspect.signature(Request).parameters
-    if unknown := keywords.keys() - known.keys():
-        raise TypeError(f"sweep() has no keyword {unknown.pop()!r}: it takes {', '.join(known)}")
     job = Job(Request(**keywords))
     if job.file and job.request.channel_file is not None:
         tell(job.file.describe())
@@ -45,7 +39,13 @@ def sweep(**keywords: Any) -> Result:
     return result
 
 
-sweep.__signature__ = inspect.signature(Request).replace(return_annotation=Result)  # type: ignore[attr-defined]
+sweep.__signature__ = Signature(  # type: ignore[attr-defined]
+    [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=flag.default, annotation=flag.annotation)
+        for name, flag in all_flags().items()
+    ],
+    return_annotation=Result,
+)
 
 
 class Job:
@@ -60,7 +60,7 @@ class Job:
         if self._plot:
             check_plot_path(self._plot)
         with as_usage_error():
-            self._output = Output(output, request.resume) if output else None
+            self._output = open_output(output, request.resume) if output else None
             self._settings, self.file = settings_for(request)
             self._workers = choose_backend(request.workers, request.scheduler, [self._settings])
         if self._output:
@@ -71,13 +71,8 @@ class Job:
         accounting = output.accounting_for_interruptions() if output else contextlib.nullcontext()
         with accounting, self._workers as backend:
             stored = output.resumed.settings if output and output.resumed else None
-            if not settings.snr_db:
-                assert not isinstance(self.file, ChannelFile)
-                settings = with_waterfalls(settings, backend, self.file, stored)
-            if settings.lacks_gains:
-                assert not isinstance(self.file, WidebandFile)
-                settings = calibrated(settings, backend, self.file, stored)
-            self.latest = output.starting_point(settings) if output else Result.empty(settings)
+            empty = Result.empty(settings.prepared(backend, self.file, stored))
+            self.latest = output.starting_point(empty) if output else empty
             with progress("sweep") as show:
 
                 def note(result: Result) -> None:

@@ -1,0 +1,9 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The links that a sweep can measure. Each has a folder, and common/ holds what they share."""
+
+from .common.link import Link
+from .narrowband.link import Narrowband
+from .ofdm.link import Ofdm
+
+LINKS: list[type[Link]] = [Narrowband, Ofdm]
+"""The first is the default."""

@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The narrowband link's flags, and the parts that a sweep calls."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from .... import limits
+from ....channels.fading import Fading
+from ....channels.files.file import ChannelFile
+from ....qam import Qam
+from ...engine.backends import Backend
+from ...engine.memory import Footprint
+from ...engine.progress import tell
+from ...engine.unit import Unit, UnitOutcome
+from ...results.data import Key
+from ...results.tables import Report
+from ..common.channel_files import open_file
+from ..common.flags import Flag, Flags, listed
+from ..common.link import Link
+from . import memory, tables
+from .gains import calibrated
+from .settings import NarrowbandResult, NarrowbandSettings
+from .snr import default_snr
+
+_link = functools.partial(Flag, "link")
+_fading = functools.partial(
+    Flag, "channel model (default i.i.d. Rayleigh, perfect CSI)", type=float
+)
+_FADING = (
+    _fading("rician_k", "line-of-sight over scattered power, not in dB", metavar="K"),
+    _fading("correlation", "between neighbouring antennas, 0 to 0.9999", metavar="R"),
+    _fading("doppler", "Doppler shift times the length of a block", metavar="F"),
+    _fading("csi_delay", "age of the transmitter's CSI, in blocks", type=int, metavar="D"),
+    _fading("csi_error", "error variance of each CSI coefficient", metavar="V"),
+)
+
+
+class Narrowband(NarrowbandSettings):
+    title, carries, plot_name = "narrowband", "uncoded symbols", "ser.png"
+    default_precoders = ("zf", "cop")
+    flags = (
+        _link(
+            "coherence",
+            f"vectors a channel (default {NarrowbandSettings.coherence})",
+            type=int,
+            metavar="T",
+        ),
+        _link("scaling", "what has power 1 (default vector)", choices=limits.SCALINGS),
+        _link(
+            "gain",
+            "each precoder's fixed gain (default: calibrate)",
+            annotation=float | Iterable[float] | None,
+            nargs="+",
+            type=float,
+            metavar="G",
+        ),
+        *_FADING,
+    )
+
+    @classmethod
+    def own_settings(cls, flags: Flags) -> dict[str, Any]:
+        fading = Fading(**flags.given(*(flag.name for flag in _FADING)))
+        if fading.doppler is not None and not fading.csi_delay:
+            tell("note: with fresh CSI, --doppler does not change the error rate: see --csi-delay")
+        gains = tuple(map(limits.check_gain, listed(flags.gain))) or None
+        return {**flags.given("coherence", "scaling"), "gains": gains, "fading": fading}
+
+    @classmethod
+    def open_channels(cls, flags: Flags, own: dict[str, Any]) -> tuple[ChannelFile, dict[str, Any]]:
+        return open_file(flags)
+
+    def with_defaults(self, flags: Flags, file: ChannelFile | None) -> Link:
+        size = self.users, self.antennas
+        snr_db = self.snr_db or default_snr(Qam(self.qam), *size, self.fading, file)
+        return dataclasses.replace(self, snr_db=snr_db)
+
+    def prepared(
+        self, backend: Backend, file: ChannelFile | None, stored: NarrowbandSettings | None
+    ) -> Link:
+        return calibrated(self, backend, file, stored) if self.lacks_gains else self
+
+    def runner(self) -> Callable[[Unit], UnitOutcome]:
+        from .... import blocks  # noqa: F401  Its error says so if GNU Radio is missing.
+        from .flowgraph import run_unit
+
+        return run_unit
+
+    def values_per_draw(self, precoders: list[Any], points: list[Key]) -> int:
+        holds_matrices = self.channel_file or memory.shares_inverses(self, precoders, points)
+        return max(len(points), self.users * self.antennas if holds_matrices else 1)
+
+    def footprint(self) -> Footprint:
+        return memory.footprint(self)
+
+    def report(self, result: NarrowbandResult) -> Report:
+        return tables.report(result)
+
+    @classmethod
+    def figure(cls, results: Sequence[Any], names: Sequence[str], make: Callable[..., Any]) -> Any:
+        from .plot import ser_figure
+
+        return ser_figure(results, names, make)

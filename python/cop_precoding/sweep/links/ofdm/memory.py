@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a worker of the OFDM link holds at its peak.
+
+Several bursts are under way at once, in the sender, the channel and the terminals. The numbers of
+copies are fitted to cover the measured peaks (VmHWM) of 23 sweeps, from 75 MB to 11 GB.
+"""
+
+from ...engine.memory import Footprint
+from .settings import CodedSettings
+
+_SAMPLE_BYTES = 8
+_SENT_COPIES, _RECEIVED_COPIES = 10, 3
+_GRID_COPIES = 19
+"""Of a frame's symbols: its labels, precoded values, and each terminal's LLRs."""
+_DECODER_COPIES, _BUSY_DECODERS = 28, 4
+"""Of one user's symbols, in each of the terminals that decode at once."""
+_CHANNEL_COPIES = 22
+"""Of H on every subcarrier. The capacity and the inverses work in double precision."""
+_FILTER_COPIES, _MOVING_FILTER_COPIES = 5.5, 28
+"""Of the emulator's frequency responses, without Doppler and with it."""
+
+
+def footprint(settings: CodedSettings) -> Footprint:
+    link, users, antennas = settings.ofdm, settings.users, settings.antennas
+    waveform = link.waveform(antennas)
+    sounding = waveform.sounding_samples if link.csi == "sounded" else 0
+    burst, symbols = max(waveform.frame_samples, sounding), link.subcarriers * link.symbols
+    taps = link.fft if settings.channel_file else link.propagation.draw(1, 1, 0).length
+    filters = max(512, 4 * taps) * (_MOVING_FILTER_COPIES if link.doppler else _FILTER_COPIES)
+    samples = (
+        burst * (_SENT_COPIES * antennas + _RECEIVED_COPIES * users)
+        + symbols * (_GRID_COPIES * users + _DECODER_COPIES * min(users, _BUSY_DECODERS))
+        + users * antennas * (_CHANNEL_COPIES * link.subcarriers + filters)
+    )
+    advice = "lower --symbols, --fft, --subcarriers, --users or --antennas"
+    return Footprint(_SAMPLE_BYTES * samples, 1, advice)

@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Results as JSON, CSV or MATLAB files. Each holds all that a plot or a resumed sweep needs."""
+
+import csv
+import functools
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ...channels.files.formats.text import decode
+from .as_csv import Document, from_csv, rows_of, to_csv
+from .as_matlab import from_matlab, to_matlab
+from .data import AnyResult, R
+from .files import write_atomically
+from .point import Point
+from .settings import Settings
+
+MAX_BYTES = 1 << 28
+
+
+def _to_json(document: Document) -> bytes:
+    return (json.dumps(document, indent=1, allow_nan=False) + "\n").encode()
+
+
+_WRITERS = {".json": _to_json, ".csv": to_csv, ".mat": to_matlab}
+SUFFIXES = tuple(_WRITERS)
+
+
+def save(result: AnyResult, path: Path) -> None:
+    write_atomically(path, _WRITERS[path.suffix.lower()](_document(result)))
+
+
+def records(result: AnyResult) -> list[dict[str, Any]]:
+    return rows_of(_document(result))
+
+
+def load(path: Path, kind: type[R], links: Sequence[type[Settings]]) -> R:
+    """Open a result of one of these links."""
+    formats = [number for link in links for number in link.formats]
+    if not path.is_file():
+        raise OSError(f"cannot read {path}: {'it is no file' if path.exists() else 'no such file'}")
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise ValueError("it is too large")
+        document = _parsed(path.read_bytes(), links)
+        if (version := document["format"]) in formats:
+            return _result(document, kind, _settings(links, document["config"]))
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError, csv.Error) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"{path} is not a whole result of this app: {cause}") from None
+    raise ValueError(
+        f"{path} has format {version!r}, and this version reads 1 to {max(formats)}: upgrade"
+    )
+
+
+def _parsed(data: bytes, links: Sequence[type[Settings]]) -> Any:
+    if data.startswith(b"MATLAB"):
+        return from_matlab(data)
+    text = decode(data)
+    if text.lstrip().startswith("{"):
+        return json.loads(text)
+    return from_csv(text, functools.partial(_settings, links))
+
+
+def _settings(links: Sequence[type[Settings]], config: Document) -> Settings:
+    """Every link but the first has a key of its own name."""
+    link = next((each for each in links if each.link in config), links[0])
+    settings: Settings = link.from_dict(config)
+    return settings
+
+
+def _document(result: AnyResult) -> Document:
+    settings = result.settings
+    return {
+        "format": settings.formats[-1],
+        "version": result.version,
+        "complete": not result.unfinished,
+        "config": settings.as_dict(),
+        "curves": [
+            {
+                "precoder": precoder,
+                **settings.summary(curve),
+                "points": [
+                    {"snr_db": point.snr_db, **settings.columns(point), **point.as_stored()}
+                    for point in curve
+                ],
+            }
+            for precoder, curve in zip(settings.precoders, result.measured_curves(), strict=True)
+        ],
+    }
+
+
+def _result(document: Document, kind: type[R], settings: Settings) -> R:
+    empty = settings.empty_point(0.0)
+    curves = settings.whole_curves(
+        [[_point(empty, entry) for entry in curve["points"]] for curve in document["curves"]]
+    )
+    snrs = [tuple(point.snr_db for point in curve) for curve in curves]
+    if not (snrs and snrs[0]) or snrs != [settings.snr_db] * len(settings.precoders):
+        raise ValueError("its points do not match its settings")
+    if not all(isinstance(spec, str) for spec in settings.precoders):
+        raise ValueError("its precoders are not text")
+    result = kind(settings, tuple(map(tuple, curves)), str(document["version"]))
+    for _, point in result.points():
+        is_overdue = not point.finished and point.draws >= settings.last_draw
+        if is_overdue or not settings.is_consistent(point):
+            raise ValueError(f"its counts at {point.snr_db:g} dB contradict each other")
+    return result
+
+
+def _point(empty: Point, entry: Document) -> Point:
+    for name, zero in empty.as_stored().items():
+        allowed = int | float if isinstance(zero, float) else int
+        if not isinstance(entry[name], allowed) or not math.isfinite(entry[name]):
+            raise ValueError(f"{name} is {entry[name]!r}")
+    return empty.restored(entry)
