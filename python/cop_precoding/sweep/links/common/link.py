@@ -79,7 +79,7 @@ class Link(Workload):
             raise ValueError(
                 f"there are {len(self.precoders)} precoders: give 1 to {MAX_PRECODERS}"
             )
-        for precoder in self.make_precoders():
+        for precoder in self.make_precoders():  # A link with more users serves them in turn.
             precoder.check_size(min(self.users, self.antennas), self.antennas)
 
     @classmethod
