@@ -176,3 +176,11 @@ assert callable(cop.sweep)
     done = python(script, tmp_path)
     assert ("--plugin" in done.stdout, "returned" in done.stdout) == (True, False)
     assert "need GNU Radio" in done.stderr
+
+
+def test_the_ofdm_link_runs_without_gnu_radio(tmp_path, monkeypatch):
+    block = 'import sys; sys.modules["gnuradio.gr"] = sys.modules["pmt"] = None'
+    (tmp_path / "sitecustomize.py").write_text(block)  # The workers read it too.
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert "need GNU Radio" in app("--workers 1", status=1).stderr
+    assert "throughput" in app("--link ofdm --users 2 --snr 30 --channels 1 --workers 1").stdout

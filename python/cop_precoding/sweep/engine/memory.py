@@ -13,7 +13,7 @@ from .progress import tell
 
 PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 IDLE_BYTES = 80e6
-"""What a worker holds before its first unit: Python, NumPy, SciPy and GNU Radio."""
+"""What a worker holds before its first unit: Python, NumPy, SciPy and perhaps GNU Radio."""
 MAPPED_BYTES, STACK_BYTES = 330e6, 8 << 20
 """Address space that stays mostly unused: a worker's libraries, and each block's stack."""
 
