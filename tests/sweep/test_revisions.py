@@ -52,6 +52,24 @@ def test_a_released_result_becomes_a_backup_and_is_measured_anew(
     assert json.loads(path.read_text())["config"]["ofdm"]["revision"] == LINK_REVISION
 
 
+def test_a_seed_still_gives_the_counts_of_this_revision(monkeypatch, simd_target):
+    """If not, raise LINK_REVISION unless this one is unreleased, and store the sweep again:
+
+    mu_mimo_cop.py --link ofdm --users 2 --channels 4 --output tests/data/format-3.json
+    """
+    monkeypatch.setenv("COP_PRECODING_SIMD", simd_target)
+    stored = cop.load_result(DATA / "format-3.json")
+    now = cop.sweep(link="ofdm", users=2, channels=4, workers=1)
+    assert now.settings == stored.settings
+    pairs = list(zip(now.records(), stored.records(), strict=True))
+    # Other rounding may tip a frame. Between SIMD targets it moves a BICM rate by up to 2.3e-4.
+    assert sum(abs(new["lost_frames"] - old["lost_frames"]) for new, old in pairs) <= 1
+    for name in ("snr_db", "frames", "bicm_rate", "capacity"):
+        assert [new[name] for new, _ in pairs] == pytest.approx(
+            [old[name] for _, old in pairs], rel=1e-3
+        )
+
+
 def test_a_released_result_is_not_resumed_as_another_link(tmp_path):
     (path := tmp_path / "a.json").write_text((DATA / "format-2.json").read_text())
     with pytest.raises(ValueError, match="link ofdm, not narrowband"):
