@@ -19,6 +19,8 @@ if __name__ == "__main__":
         os.execv(command[0], command)
     try:
         from gnuradio.cop_precoding.app.cli import main
-    except ImportError:
-        sys.exit("mu_mimo_cop.py: the module is not built yet: run scripts/setup")
+    except ImportError as error:
+        if isinstance(error, ModuleNotFoundError) and str(error.name).startswith("gnuradio"):
+            sys.exit("mu_mimo_cop.py: the module is not built yet: run scripts/setup")
+        sys.exit(f"mu_mimo_cop.py: error: {' '.join(str(error.__cause__ or error).split())}")
     sys.exit(main())

@@ -5,6 +5,7 @@ import csv
 import dataclasses
 import json
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from gnuradio.cop_precoding.sweep.result import load_result
 from gnuradio.cop_precoding.sweep.results import plots, storage
 
 import oracles
-from app_runner import ROOT, app, curves
+from app_runner import APP, ROOT, app, curves
 
 SMALL = "--users 3 --antennas 4 --qam 16 --channels 40 --coherence 7"
 
@@ -165,6 +166,18 @@ def test_fixed_scaling_calibrates_itself_and_reports_the_power(tmp_path):
     assert point["mean_power"] == pytest.approx(1, abs=0.05)
     assert point["ser"] == pytest.approx(oracles.awgn_ser(256, 1000 / gain**2), rel=0.35)
     assert "gave a mean power of" in done.stdout
+
+
+@pytest.mark.parametrize("script", [APP[1], ROOT / "apps/mu_mimo_cop.py"], ids=["built", "source"])
+def test_a_module_that_refuses_to_load_gets_one_line(tmp_path, script):
+    (tmp_path / "numpy.py").write_text("raise ImportError('this NumPy\\ndoes not suit')")
+    done = subprocess.run(
+        [sys.executable, script], env={"PYTHONPATH": tmp_path}, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (
+        1,
+        "mu_mimo_cop.py: error: this NumPy does not suit\n",
+    )
 
 
 def test_hits_of_the_node_limit_are_reported():
