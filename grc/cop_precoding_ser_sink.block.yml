@@ -48,7 +48,7 @@ templates:
 documentation: |-
     Counts symbol and bit errors, in total and for each user.
 
-    Read it with a Function Probe on ser or ber, or from its message port.
+    Read it from its message port, or call ser() or ber() from a Qt timer, as the snippet "figures" in examples/cop_vs_zf.grc does.
 
     Parameters
     Users: the length of each vector.
