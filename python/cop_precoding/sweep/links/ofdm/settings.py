@@ -159,6 +159,7 @@ class CodedSettings(Link):
         """Format 2 did not name its revision, which was the first."""
         revision = limits.whole_number("revision", stored["ofdm"].get("revision", 1), 1, 10**6)
         ofdm = OfdmSettings(**stored["ofdm"] | {"revision": revision})
+        Fading(**stored["fading"])  # Unused, but a whole file has it.
         used = {key: value for key, value in stored.items() if key not in _UNUSED}
         settings: CodedSettings = super().from_dict(used | {"ofdm": ofdm})
         limits.whole_number("sounding_interval", ofdm.sounding_interval, 1, 10**6)
