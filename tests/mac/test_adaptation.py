@@ -134,7 +134,7 @@ def test_interference_does_not_sink_the_rate_for_good():
 def test_a_plugin_serves_unequal_users():
     @cop.perturbation("rounding")
     def rounding(w, symbols, tau):
-        q, r = np.linalg.qr(w)
+        r = np.linalg.qr(w, "r")
         b = np.zeros_like(symbols)
         for n in reversed(range(symbols.shape[1])):
             b[:, n] = -np.round((symbols + tau * b)[:, n:] @ r[n, n:] / r[n, n] / tau)

@@ -19,9 +19,9 @@ from .runtime.base import Streams
 class multipath_channel(BacklogBlock):
     """Takes a stream for each antenna to a stream for each user, over TDL-A to E of TR 38.901.
 
-    `delay_spread` is in seconds and `doppler` in hertz. `snr_db` is Es/N0 on a subcarrier, for an
-    access point with the same `backoff_db`. It and these may be lists, with a value for each user:
-    `doppler`, `delay` in samples, `frequency_offset` in subcarriers, `clock_offset` in parts per million, and
+    `delay_spread` is in seconds. `snr_db` is Es/N0 on a subcarrier, for an access point with the
+    same `backoff_db`. It and these may be lists, with a value for each user: `doppler` in hertz,
+    `delay` in samples, `frequency_offset` in subcarriers, `clock_offset` in parts per million, and
     `phase_noise` in radians a symbol.
 
     Every user may also get a DC offset, a carrier at `carrier_frequency` subcarriers from the
