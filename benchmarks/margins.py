@@ -92,7 +92,8 @@ def trial(spec: str, sinr_db: float, seed: int) -> tuple[float, float]:
         sent = sent + precoder.tau * np.round(turns)
     clean = np.vstack([arriving[:1] if precoder.tau else gains * training[:1], gains * sent])
     # Phase noise, and what the preamble leaves of the frequency offset, at an Es/N0 6 dB lower.
-    preamble_snr = 10 ** ((sinr_db - 6) / 10)
+    # Under 0 dB no burst is found at all.
+    preamble_snr = 10 ** (max(sinr_db - 6, 0) / 10)
     drift = random.normal(0, 2 * (waveform.subcarriers * preamble_snr) ** -0.5)
     clean *= np.exp(1j * random.normal(drift, 0.005, (len(clean), 1)).cumsum(axis=0))
     noise = random.normal(0, 0.5**0.5, (*clean.shape, 2)).view(complex)[..., 0]
