@@ -31,9 +31,9 @@ class SmallCopSearch final : public Search
 public:
     SmallCopSearch(StackView<cdouble> w, SearchSettings settings, const LevelTable& table,
                    const StackView<cdouble>* gram)
-        : Search(w, settings), d_w(w), d_table(table), d_length(round_up(2 * users, lanes)),
+        : Search(w, settings, true), d_w(w), d_table(table), d_length(round_up(2 * users, lanes)),
           d_columns(channels * 2 * users * d_length),
-          d_output(channels, antennas, users, product_height(antennas))
+          d_output(channels, outputs, users, product_height(outputs))
     {
         std::vector<cdouble> root(users * users);
         for (size_t c = 0; c < channels; ++c) {
@@ -65,7 +65,7 @@ public:
                 const size_t channel = at / count,
                              end = std::min(first + size, (channel + 1) * count);
                 multiply(d_output, channel, &space.perturbed[(at - first) * users], end - at,
-                         out + at * antennas);
+                         out + at * outputs);
                 at = end;
             }
             for (const Job* job = jobs; job < jobs + size; ++job) {
@@ -73,8 +73,10 @@ public:
                     continue;
                 SearchCost& cost = costs[first + job->place];
                 const int64_t nodes = std::exchange(cost, {}).nodes;
+                std::vector<cfloat> whole(antennas);
                 GroupedSearch(d_w[job->channel], settings, d_table)
-                    .precode(job->levels, 1, out + (first + job->place) * antennas, &cost);
+                    .precode(job->levels, 1, whole.data(), &cost);
+                std::copy_n(whole.data(), outputs, out + (first + job->place) * outputs);
                 cost.nodes += nodes;
             }
         }

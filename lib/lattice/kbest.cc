@@ -9,6 +9,7 @@
 
 #include "common/product-inl.h"
 #include "lattice/reduction-inl.h"
+#include "lattice/sixteen_best-inl.h"
 #include "lattice/survivors-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -19,10 +20,10 @@ class KBestSearch final : public Search
 {
 public:
     KBestSearch(StackView<cdouble> w, SearchSettings settings, size_t paths)
-        : Search(w, settings), d_paths(paths),
+        : Search(w, settings, true), d_paths(paths),
           d_inverse(channels, users, users, product_height(users)),
           d_feedback(channels, users, users, product_height(users)),
-          d_output(channels, antennas, users, product_height(antennas)), d_weights(channels * users)
+          d_output(channels, outputs, users, product_height(outputs)), d_weights(channels * users)
     {
         Reduction reduction(antennas, users);
         Orthogonalised form(antennas, users);
@@ -44,20 +45,41 @@ public:
     void precode(const uint8_t* levels, size_t count, cfloat* out, SearchCost*) const override
     {
         // As many vectors take each step together as keep their paths well within the second cache.
+        const bool is_sixteen = SixteenBest::suits(d_paths, users);
         const size_t bytes = 16 * d_paths * d_feedback.count * d_feedback.height;
-        const size_t together = std::clamp<size_t>(
-            131072 / bytes, 1, std::min(max_together, std::max<size_t>(count, 1)));
-        std::vector<Survivors> team(together, Survivors(d_feedback, float(settings.tau), d_paths));
+        const size_t total = channels * count, most = std::clamp<size_t>(total, 1, max_together);
+        const size_t together = is_sixteen ? lanes : std::clamp<size_t>(131072 / bytes, 1, most);
+        std::vector<Survivors> team;
+        while (!is_sixteen && team.size() < together)
+            team.emplace_back(d_feedback, float(settings.tau), d_paths);
+        Buffer<SixteenBest> sixteen;
+        if (is_sixteen)
+            sixteen.emplace_back(d_feedback, d_weights.data(), float(settings.tau));
         constexpr size_t batch = 64;
-        std::vector<cfloat> odd(std::min(batch, count) * users), values(odd.size());
-        for (size_t c = 0; c < channels; ++c) {
-            for (size_t first = 0; first < count; first += batch) {
-                const size_t size = std::min(batch, count - first), at = c * count + first;
-                find_targets(c, levels + at * 2 * users, size, odd.data(), values.data());
-                for (size_t v = 0; v < size; v += together)
-                    encode(c, team.data(), std::min(together, size - v), &values[v * users]);
-                multiply(d_output, c, values.data(), size, out + at * antennas);
+        std::vector<cfloat> odd(std::min(batch, total) * users), values(odd.size());
+        for (size_t first = 0, size; first < total; first += size) {
+            // Large arrays keep to one channel at a time, whose tiles then stay in the cache.
+            size = std::min(batch, is_sixteen ? total - first : count - first % count);
+            size_t owners[batch];
+            const auto each_channel = [&](auto work) {
+                for (size_t at = 0, c = first / count, end; at < size; at = end, ++c)
+                    work(c, at, (end = std::min(size, (c + 1) * count - first)) - at);
+            };
+            each_channel([&](size_t c, size_t at, size_t length) HWY_ATTR {
+                std::fill_n(owners + at, length, c);
+                find_targets(c, levels + (first + at) * 2 * users, length, odd.data(),
+                             &values[at * users]);
+            });
+            for (size_t v = 0; v < size; v += together) {
+                const size_t some = std::min(together, size - v);
+                if (is_sixteen)
+                    sixteen[0].encode(owners + v, some, &values[v * users]);
+                else
+                    encode(owners[v], team.data(), some, &values[v * users]);
             }
+            each_channel([&](size_t c, size_t at, size_t length) HWY_ATTR {
+                multiply(d_output, c, &values[at * users], length, out + (first + at) * outputs);
+            });
         }
     }
 

@@ -5,7 +5,7 @@
 #define HWY_TARGET_INCLUDE "linear/inverse.cc"
 #include <hwy/foreach_target.h>
 
-#include "linear/lane_rows-inl.h"
+#include "linear/row_lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::cop_precoding::HWY_NAMESPACE
@@ -13,6 +13,8 @@ namespace gr::cop_precoding::HWY_NAMESPACE
 
 void invert(Channels channels, Survey survey, size_t width, cdouble* w)
 {
+    if (channels.count == 1)
+        return RowLanes(channels).invert(survey, width, w);
     const size_t users = channels.users, antennas = channels.antennas;
     LaneRows lane_rows(channels);
     const LaneRows& rows = lane_rows;

@@ -76,6 +76,7 @@ def cop_search(
     groups: Sequence[int],
     weights: Sequence[int],
     gram: Stack | None,
+    rows: int,
     /,
 ) -> Search: ...
 def complex_cop_search(w: Stack, levels: int, tau: float, nodes: int, /) -> Search: ...
@@ -83,7 +84,7 @@ def vector_search(w: Stack, levels: int, tau: float, nodes: int, /) -> Search: .
 def sparse_search(
     w: Stack, levels: int, tau: float, nodes: int, gram: Stack, degree: int, /
 ) -> Search: ...
-def kbest_search(w: Stack, levels: int, tau: float, paths: int, /) -> Search: ...
+def kbest_search(w: Stack, levels: int, tau: float, paths: int, rows: int, /) -> Search: ...
 def reduce_basis(w: Stack, /) -> tuple[Stack, Stack]:
     """Return the LLL-reduced W T, and the inverse of T."""
 
@@ -92,6 +93,15 @@ def invert(
 ) -> tuple[RealArray, Stack]:
     """Return the (3, N, C) survey and W. With a `noise`, each H is widened first."""
 
+def singular(
+    survey: RealArray, noise: float | None, limits: Sequence[float], /
+) -> CountArray | None:
+    """Return the indices of the channels that cannot be used, or None if one is too large or NaN.
+
+    `limits` are the loading's floor, the most amplification, and the least and most row norm.
+    """
+
+def column_norms(w: Stack, /) -> RealArray: ...
 def invert_square(h: AnyArray, /) -> tuple[RealArray, Stack]: ...
 def vblast_form_of_channels(
     h: AnyArray, noise: float | None, floor: float, /

@@ -3,6 +3,7 @@
 
 #include <gnuradio/cop_precoding/qam.h>
 
+#include <algorithm>
 #include <memory>
 #include <vector>
 
@@ -13,6 +14,7 @@ struct SearchSettings {
     QamAxis axis;
     double tau;
     int64_t node_limit; ///< for each vector
+    size_t wanted_rows = 0; ///< of x, if not all: a search may skip a regularised W's tail
 };
 
 /// Finds the perturbation b, of some family, that minimises the power of x = W (s + tau b).
@@ -20,8 +22,11 @@ class Search
 {
 public:
     /// W has a row for each antenna and a column for each user. It must outlive the search.
-    Search(StackView<cdouble> w, SearchSettings settings)
-        : channels(w.count), users(w.first.cols), antennas(w.first.rows), settings(settings)
+    Search(StackView<cdouble> w, SearchSettings settings, bool skips_rows = false)
+        : channels(w.count), users(w.first.cols), antennas(w.first.rows),
+          outputs(skips_rows && settings.wanted_rows ? std::min(settings.wanted_rows, antennas)
+                                                     : antennas),
+          settings(settings)
     {
     }
     Search(MatrixView<cdouble> w, SearchSettings settings)
@@ -38,6 +43,7 @@ public:
     const size_t channels;
     const size_t users;
     const size_t antennas;
+    const size_t outputs; ///< the entries of each x that it writes
     const SearchSettings settings;
 };
 

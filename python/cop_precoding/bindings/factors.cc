@@ -64,6 +64,51 @@ auto inverses(const py::object& h, std::optional<double> noise, double floor, bo
     return py::make_tuple(input.table, w.attr("transpose")(0, 2, 1));
 }
 
+std::optional<Dense<int64_t>> singular(const Dense<double>& survey, std::optional<double> noise,
+                                       std::array<double, 4> limits)
+{
+    require(survey.ndim() == 3 && survey.shape(0) == 3, "a survey has three tables");
+    const auto [floor, amplification, least, most] = limits;
+    const size_t users = survey.shape(1), count = survey.shape(2);
+    const double *rows = survey.data(), *columns = rows + 2 * users * count;
+    std::vector<int64_t> found;
+    for (size_t c = 0; c < count; ++c) {
+        double strongest = 0;
+        for (size_t at = c; at < users * count; at += count) {
+            if (!(rows[at] <= most * most))
+                return std::nullopt;
+            strongest = std::max(strongest, rows[at]);
+        }
+        bool usable =
+            !noise || (strongest > 0 && std::max(floor * std::sqrt(strongest), *noise) >= least);
+        for (size_t at = c; !noise && at < users * count; at += count)
+            usable &= rows[at] >= least * least &&
+                      strongest * columns[at] <= amplification * amplification;
+        if (!usable)
+            found.push_back(c);
+    }
+    Dense<int64_t> indices(found.size());
+    std::copy(found.begin(), found.end(), indices.mutable_data());
+    return indices;
+}
+
+auto column_norms(Strided<cdouble> stack)
+{
+    const auto w = view_of(stack);
+    auto norms = new_batch<double>(w.count, w.first.cols);
+    without_gil([&, norm = norms.mutable_data()]() mutable {
+        for (size_t c = 0; c < w.count; ++c) {
+            for (size_t col = 0; col < w.first.cols; ++col) {
+                double sum = 0;
+                for (size_t row = 0; row < w.first.rows; ++row)
+                    sum += std::norm(w[c](row, col));
+                *norm++ = std::sqrt(sum);
+            }
+        }
+    });
+    return norms;
+}
+
 auto square_inverses(const py::object& h)
 {
     const Surveyed input(h, std::nullopt, 0);
@@ -154,6 +199,8 @@ auto reduced(Strided<cdouble> w)
 void bind_factors(py::module_& module)
 {
     module.def("invert", inverses);
+    module.def("column_norms", column_norms);
+    module.def("singular", singular);
     module.def("invert_square", square_inverses);
     module.def("vblast_form_of_channels", form_of_channels);
     module.def("vblast_form", form_of_inverses);

@@ -27,7 +27,7 @@ auto precode(const HeldSearch& held, const Dense<uint8_t>& levels)
 {
     const Search& search = *held.search;
     const size_t count = batch_size(levels, search.channels, 2 * search.users);
-    auto out = new_stack<cfloat>(search.channels, count, search.antennas);
+    auto out = new_stack<cfloat>(search.channels, count, search.outputs);
     auto nodes = new_batch<int64_t>(search.channels, count);
     Dense<int64_t> hits(search.channels);
     const size_t size = levels.size();
@@ -53,11 +53,11 @@ auto precode(const HeldSearch& held, const Dense<uint8_t>& levels)
     return std::tuple(out, nodes, hits);
 }
 
-SearchSettings settings_of(int levels, double tau, int64_t node_limit)
+SearchSettings settings_of(int levels, double tau, int64_t node_limit, size_t rows = 0)
 {
     require(tau > 0 && tau < 1e6, "tau is out of range");
     require(node_limit > 0, "the node limit must be positive");
-    return {QamAxis(levels), tau, node_limit};
+    return {QamAxis(levels), tau, node_limit, rows};
 }
 
 /// Binds a factory as (w, levels an axis, tau, node limit).
@@ -68,12 +68,12 @@ auto plain_search(Strided<cdouble> w, int levels, double tau, int64_t nodes)
 }
 
 auto cop_search(Strided<cdouble> w, int levels, double tau, int64_t nodes, std::vector<int> groups,
-                std::vector<int> weights, std::optional<Strided<cdouble>> gram)
+                std::vector<int> weights, std::optional<Strided<cdouble>> gram, size_t rows)
 {
     const auto gram_view = gram ? view_of(*gram) : StackView<cdouble>{};
     const LevelTable table{std::move(groups), std::move(weights)};
     return HeldSearch(w, [&](auto view) {
-        return make_cop_search(view, settings_of(levels, tau, nodes), table,
+        return make_cop_search(view, settings_of(levels, tau, nodes, rows), table,
                                gram ? &gram_view : nullptr);
     });
 }
@@ -87,10 +87,10 @@ auto sparse_search(Strided<cdouble> w, int levels, double tau, int64_t nodes, St
     });
 }
 
-auto kbest_search(Strided<cdouble> w, int levels, double tau, size_t paths)
+auto kbest_search(Strided<cdouble> w, int levels, double tau, size_t paths, size_t rows)
 {
     return HeldSearch(
-        w, [&](auto view) { return make_kbest_search(view, settings_of(levels, tau, 1), paths); });
+        w, [&](auto view) { return make_kbest_search(view, settings_of(levels, tau, 1, rows), paths); });
 }
 
 } // namespace

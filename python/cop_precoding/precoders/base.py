@@ -34,6 +34,7 @@ class Precoder:
     needs_snr = False
     """Whether the precoder is regularised, so that prepare() must be told the SNR."""
     threads = 1
+    _checked_size = 0, 0
 
     def __init__(self, qam: Qam) -> None:
         self.qam = qam
@@ -52,7 +53,9 @@ class Precoder:
         """
         channels = checked_channels(channel)
         users, antennas = channels.shape[-2:]
-        self.check_size(users, antennas)
+        if (users, antennas) != self._checked_size:
+            self.check_size(users, antennas)
+            self._checked_size = users, antennas
         prepared = PreparedPrecoder(self, channels, snr_db)
         if len(singular := prepared.singular):
             if channels.ndim == 2:

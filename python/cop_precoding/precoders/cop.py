@@ -37,7 +37,9 @@ class Cop(ExactSearch):
     def _search(self, factors: Factors, levels: int, tau: float, nodes: int) -> _kernel.Search:
         _, rows, users = factors.w.shape
         gram = factors.gram(any_scale=True) if rows > users <= _kernel.max_small_cop_users else None
-        return _kernel.cop_search(factors.w, levels, tau, nodes, *self._table, gram)
+        return _kernel.cop_search(
+            factors.w, levels, tau, nodes, *self._table, gram, self._wanted_rows(factors)
+        )
 
 
 def level_table(levels: int, j: int, grouping: str) -> tuple[list[int], list[int]]:

@@ -23,6 +23,7 @@ MAX_AMPLIFICATION = 5e6
 LOADING_FLOOR = 10 / MAX_AMPLIFICATION
 """Times the longest row. It keeps a singular H invertible however high the SNR is."""
 MIN_ROW_NORM, MAX_ROW_NORM = 1e-20, 1e20
+_LIMITS = LOADING_FLOOR, MAX_AMPLIFICATION, MIN_ROW_NORM, MAX_ROW_NORM
 MAX_SMALL_WORK = 32**3
 """Up to this N^2 M, channels are factorised side by side in SIMD lanes."""
 
@@ -40,12 +41,12 @@ class Factors:
         """`noise` is the loading before its floor, or None. inverse.h describes `survey`."""
         self.channels, self.noise, self.survey, self.arrays = channels, noise, survey, arrays
         self.amplitudes: RealArray | None = None
-        self._strongest: RealArray = survey[0].max(axis=0, initial=0)
-        if not self._strongest.max(initial=0) <= MAX_ROW_NORM**2:
+        if (singular := _kernel.singular(survey, noise, _LIMITS)) is None:
             require_finite(channels)
             raise ValueError(
                 f"H has entries of size {np.abs(channels).max():.3g}: scale it towards 1"
             )
+        self.singular = singular
 
     @property
     def w(self) -> Stack:
@@ -54,17 +55,13 @@ class Factors:
 
     @property
     def usable(self) -> BoolArray:
-        row_powers, _, column_powers = self.survey
-        if self.noise is not None:
-            return (self._strongest > 0) & (self.loadings >= MIN_ROW_NORM)
-        with np.errstate(over="ignore", invalid="ignore"):
-            bounded = self._strongest * column_powers.max(axis=0) <= MAX_AMPLIFICATION**2
-        usable: BoolArray = bounded & (row_powers.min(axis=0) >= MIN_ROW_NORM**2)
+        usable = np.ones(len(self.channels), bool)
+        usable[self.singular] = False
         return usable
 
     @cached_property
     def loadings(self) -> RealArray:
-        return _loadings(self._strongest, self.noise or 0)
+        return _loadings(self.survey[0].max(axis=0, initial=0), self.noise or 0)
 
     def gains(self) -> RealArray:
         """The (N, C) diagonals of H W: near 1 for a user who is easy to reach, and else near 0."""
@@ -110,10 +107,9 @@ def checked_channels(channels: ArrayLike) -> AnyArray:
         raise ValueError(
             f"H has shape {array.shape}: it must be users x antennas, or a stack of such matrices"
         )
-    limits.check_size(*array.shape[-2:])
-    return np.array(
-        array, np.complex64 if array.dtype == np.complex64 else np.complex128, order="C"
-    )
+    if not 0 < array.shape[-2] <= array.shape[-1] <= limits.MAX_ANTENNAS:
+        limits.check_size(*array.shape[-2:])
+    return array.astype(np.complex64 if array.dtype.char == "F" else np.complex128, order="C")
 
 
 def require_finite(channels: AnyArray) -> None:
@@ -158,8 +154,7 @@ def _by_qr(channel: AnyArray, noise: float | None) -> Factors:
     columns = np.zeros_like(matrix) if singular else r_inverse.conj() @ q.T
     if not singular:
         survey[1:, :, 0] = np.abs(r.diagonal()) ** 2, _row_powers(columns)
-    factors.arrays = (columns.T[None],)
-    return factors
+    return Factors(channel, noise, survey, columns.T[None])
 
 
 def _row_powers(matrix: Matrix) -> RealArray:

@@ -23,5 +23,7 @@ class KBest(Perturbation):
         self._paths = limits.whole_number("k", k, 1, MAX_PATHS)
 
     def _build_stack(self, factors: Factors) -> StackKernel:
-        search = _kernel.kbest_search(factors.w, self.qam.levels, self.tau, self._paths)
+        search = _kernel.kbest_search(
+            factors.w, self.qam.levels, self.tau, self._paths, self._wanted_rows(factors)
+        )
         return lambda _, levels: (search.precode(levels)[0], None, None)

@@ -34,6 +34,10 @@ class Perturbation(Precoder):
 
         return precode
 
+    def _wanted_rows(self, factors: Factors) -> int:
+        """How many entries of x a search must work out: only the bias needs the tail. 0 is all."""
+        return int(factors.channels.shape[2]) if self._reg == "wiener" else 0
+
     def _bias(self, factors: Factors) -> tuple[ComplexArray, BoolArray] | None:
         """H and the users who count, if the bias is to be removed.
 

@@ -44,10 +44,17 @@ class PreparedPrecoder:
         noise = precoder.loading(self._users, snr_db)
 
         def prepare(share: slice) -> _Part:
-            return _Part(precoder, share, known or precoder._factorise(stack[share], noise))
+            return _Part(precoder, share, precoder._factorise(stack[share], noise))
 
-        self._parts = in_threads(prepare, shares(self._count, 1 if known else precoder.threads))
-        self.singular: CountArray = np.concatenate([part.singular for part in self._parts])
+        if known or self._count == 1 or precoder.threads == 1:
+            self._parts = [
+                _Part(precoder, slice(0, None), known or precoder._factorise(stack, noise))
+            ]
+            singular = self._parts[0].singular
+        else:
+            self._parts = in_threads(prepare, shares(self._count, precoder.threads))
+            singular = np.concatenate([p.share.start + p.singular for p in self._parts])
+        self.singular: CountArray = singular
         """The indices of the channels that give zeros."""
         self.node_limit_hits = 0
         """How many vectors so far got the best point found, in place of a proven minimum."""
@@ -68,7 +75,7 @@ class PreparedPrecoder:
         if self._precoder.needs_snr:
             return None
         users, tau = self._users, self._precoder.tau or self._precoder.qam.default_tau
-        pivots = np.concatenate([part.pivots for part in self._parts], axis=1)
+        pivots = np.concatenate([part.survey[1] for part in self._parts], axis=1)
         pivots[:, self.singular] = np.inf
         log_determinants = np.log(pivots).cumsum(axis=0)[-1]  # in one order, whatever the shape
         ball = np.exp((math.lgamma(users + 1) - log_determinants) / users)
@@ -127,11 +134,10 @@ class _Part:
     """One thread's share of the channels. Its kernel knows nothing of the singular ones."""
 
     def __init__(self, precoder: "Precoder", share: slice, factors: Factors) -> None:
-        self.share, self.pivots = share, factors.survey[1]
+        self.share, self.survey, self.singular = share, factors.survey, factors.singular
         self._qam, self._antennas = precoder.qam, factors.channels.shape[2]
-        self._usable = factors.usable
-        self.singular = share.start + np.flatnonzero(~self._usable)
         if len(self.singular):
+            self._usable = factors.usable
             factors = factors.take(self._usable)
         self._kernel = precoder._finished_stack(factors) if len(factors.channels) else None
 

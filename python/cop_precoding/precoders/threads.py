@@ -3,9 +3,10 @@
 
 import functools
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 MAX_THREADS = 256
 
@@ -35,3 +36,22 @@ def in_threads(work: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_R
 def _pool(_process: int) -> ThreadPoolExecutor:
     """Its threads start as they are needed. A forked process has none, so it gets its own."""
     return ThreadPoolExecutor(MAX_THREADS, "cop_precoding")
+
+
+class Once(Generic[_Result]):
+    """A value that the first thread to need it works out."""
+
+    def __init__(self, make: Callable[[], _Result]) -> None:
+        self._make, self._lock = make, threading.Lock()
+        self._values: list[_Result] = []
+
+    def get(self) -> _Result:
+        with self._lock:
+            if not self._values:
+                self._values.append(self._make())
+            return self._values[0]
+
+    def begin(self) -> None:
+        """Work it out now, unless another thread is at it."""
+        if not self._lock.locked():
+            self.get()

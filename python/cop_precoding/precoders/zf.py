@@ -16,14 +16,19 @@ class ZeroForcing(Precoder):
     name = "zf"
     summary = "zero forcing"
 
-    def beams(self, channels: AnyArray, snr_db: float, amplitudes: RealArray) -> _kernel.Product:
-        """The product with each W, with its columns at these lengths. A singular H gives 0."""
+    def beams(
+        self, channels: AnyArray, snr_db: float, amplitudes: RealArray, known: Factors | None = None
+    ) -> _kernel.Product:
+        """The product with each W, with its columns at these lengths. A singular H gives 0.
+
+        `known` holds the inverses, if those are at hand. The lengths of their columns do not matter.
+        """
         _, users, antennas = channels.shape
-        factors = self._factorise(channels, self.loading(users, snr_db))
+        factors = known or self._factorise(channels, self.loading(users, snr_db))
         w = factors.w[:, :antennas]
-        if not factors.usable.all():
+        if len(factors.singular):
             w = np.where(factors.usable[:, None, None], w, 0)
-        lengths = np.sqrt(sum(np.einsum("kmn,kmn->kn", part, part) for part in (w.real, w.imag)))
+        lengths = _kernel.column_norms(w)
         scales = np.divide(amplitudes, lengths, out=np.zeros_like(lengths), where=lengths > 1e-30)
         return _kernel.scaled_product(w, scales)
 

@@ -82,6 +82,7 @@ class Frames(Plan):
         self._opening, self.content, self.precoder = opening, content, precoder
 
     def write(self, scale: float, streams: Sequence[AnyArray], first: int, threads: int) -> int:
+        self.precoder.begin()
         values = self.precoder.precode(self.content.symbols(), self.bursts, threads).values
         dft = self.content.grid.to_samples
         return _kernel.send_frames(dft, self._opening, values, scale, streams, first)

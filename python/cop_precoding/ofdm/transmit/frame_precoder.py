@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Precodes the subcarriers of a frame, for one set of users and their channels."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from ... import _kernel
 from ..._arrays import ComplexArray, RealArray
 from ...coding.scrambling import gold_labels
 from ...precoders.base import Precoder
-from ...precoders.inverse import right_inverses
+from ...precoders.inverse import Factors, right_inverses
 from ...precoders.prepared import PreparedPrecoder
 from ...precoders.rzf import RegularisedZeroForcing
+from ...precoders.threads import Once
 from ...precoders.zf import ZeroForcing
 from ...qam import fold
 
@@ -26,7 +28,8 @@ class Precoded(NamedTuple):
 class FramePrecoder:
     """`channels` is (subcarriers, users, antennas), with each row over its user's noise.
 
-    The arrays that it takes and gives are by subcarrier, and then by symbol.
+    The arrays that it takes and gives are by subcarrier, and then by symbol. Its work waits
+    for the first thread that needs it, so that one thread can factorise while another encodes.
     """
 
     def __init__(
@@ -42,26 +45,25 @@ class FramePrecoder:
         self._amplitudes = (
             even if amplitudes is None else amplitudes / np.exp(np.log(amplitudes).mean())
         )
-        if isinstance(precoder, ZeroForcing):
-            self._folded, linear, lengths = None, precoder, self._amplitudes
-        else:  # The training symbol is never perturbed.
-            known = None
-            if amplitudes is not None:
-                inverses = right_inverses(channels, precoder.loading(len(even), 0))
-                known = inverses.with_amplitudes(self._amplitudes)
-            self._folded = PreparedPrecoder(precoder, channels, 0, known)
-            linear, lengths = RegularisedZeroForcing(precoder.qam), even
-        self._linear = linear.beams(channels, 0, lengths / np.linalg.norm(lengths))
-        self._training = self._linear.apply(training.T[:, None])
-        if self._folded is not None:
-            self._training *= _unit_scale(self._training)
+        is_linear = isinstance(precoder, ZeroForcing)
+        lengths = self._amplitudes if is_linear else even
+        inverses = Once(
+            partial(_inverses, precoder, channels, amplitudes is not None, self._amplitudes)
+        )
+        self._search = None if is_linear else Once(partial(_search, precoder, channels, inverses))
+        self._beams = Once(partial(_beams, precoder, channels, inverses, lengths, training))
+
+    def begin(self) -> None:
+        """Factorise the channels, unless another thread is at it."""
+        (self._search or self._beams).begin()
 
     def precode(self, symbols: ComplexArray, frames: int = 1, threads: int = 1) -> Precoded:
-        if self._folded is None:
-            data, bits = self._linear.apply(symbols), None
+        linear, training = self._beams.get()
+        if self._search is None:
+            data, bits = linear.apply(symbols), None
         else:
-            data, bits = self._folded.run(symbols, threads)[0], self._qam.bits
-        return Precoded(*_kernel.scaled_frames(self._training, data, frames, bits))
+            data, bits = self._search.get().run(symbols, threads)[0], self._qam.bits
+        return Precoded(*_kernel.scaled_frames(training, data, frames, bits))
 
     def trial_sinrs_db(self, vectors: int) -> RealArray:
         """(subcarriers, users), from precoding so many random vectors on each subcarrier."""
@@ -74,7 +76,7 @@ class FramePrecoder:
         """Each user's gain and SINR as (subcarriers, users), if the channels are true."""
         scales, users = sent.scales[0, :, None], symbols.shape[2]
         if self.tau is None:
-            beams = self._linear.apply(
+            beams = self._beams.get()[0].apply(
                 np.tile(np.eye(users, dtype=np.complex64), (len(symbols), 1, 1))
             )
             powers = np.square(np.abs(beams @ self.channels.swapaxes(1, 2)) * scales[..., None])
@@ -89,6 +91,41 @@ class FramePrecoder:
         # A terminal has one noise level for all its subcarriers.
         noises = np.square(np.abs(errors)).mean(axis=(0, 1)) + gains.astype(float) ** -2
         return scales * self._amplitudes, kept[:, None] / noises
+
+
+def _inverses(
+    precoder: Precoder, channels: ComplexArray, is_scaled: bool, amplitudes: RealArray
+) -> Factors:
+    noise = precoder.loading(len(amplitudes), 0)
+    if is_scaled:
+        return right_inverses(channels, noise).with_amplitudes(amplitudes)
+    return precoder._factorise(channels, noise)
+
+
+def _search(
+    precoder: Precoder, channels: ComplexArray, inverses: Once[Factors]
+) -> PreparedPrecoder:
+    return PreparedPrecoder(precoder, channels, 0, inverses.get())
+
+
+def _beams(
+    precoder: Precoder,
+    channels: ComplexArray,
+    inverses: Once[Factors],
+    lengths: RealArray,
+    training: ComplexArray,
+) -> tuple[_kernel.Product, ComplexArray]:
+    """The linear beams, and the training symbol on them, which is never perturbed."""
+    lengths = lengths / np.linalg.norm(lengths)
+    if isinstance(precoder, ZeroForcing):
+        beams = precoder.beams(channels, 0, lengths)
+        return beams, beams.apply(training.T[:, None])
+    # The search's own inverses serve if they are regularised. THP's small form has no W.
+    known = inverses.get() if precoder.needs_snr else None
+    known = known if known and len(known.arrays) == 1 else None
+    beams = RegularisedZeroForcing(precoder.qam).beams(channels, 0, lengths, known)
+    values = beams.apply(training.T[:, None])
+    return beams, values * _unit_scale(values)
 
 
 def _unit_scale(values: ComplexArray) -> np.float32:
