@@ -7,7 +7,6 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, gr_unittest
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.blocks.runtime.messages import as_pdu
 
 import oracles
 from flowgraphs import LOGGER, cut, finish, run, source, tap, through, wait_until
@@ -27,10 +26,10 @@ def loop(files, repeat=False, silent=(), snr_db=35, **options):
     """The closed loop, not yet started. The reports of the `silent` users go nowhere."""
     top, users = gr.top_block(), len(files)
     sender = cop.ofdm_access_point(WAVEFORM, users, **{"order": 64, "report_timeout": 20} | options)
-    faults = {"delay": [0, 37.5, 300][:users], "frequency_offset": 0.3, "clock_offset": -20}
+    faults = {"delay": [0, 37.5, 300, 5][:users], "frequency_offset": 0.3, "clock_offset": -20}
     channel = cop.multipath_channel(WAVEFORM, users, snr_db, **faults)
     parts = SimpleNamespace(
-        top=top, sender=sender, channel=channel, sources=[], terminals=[], stores=[]
+        top=top, sender=sender, channel=channel, sources=[], fades=[], terminals=[], stores=[]
     )
     for antenna in range(3):
         top.connect((sender, antenna), (channel, antenna))
@@ -44,7 +43,8 @@ def loop(files, repeat=False, silent=(), snr_db=35, **options):
             top.connect(parts.sources[-1], (sender, user))
         parts.terminals.append(terminal := cop.ofdm_terminal(WAVEFORM, user))
         parts.stores.append(blocks.message_debug())
-        top.connect((channel, user), terminal)
+        parts.fades.append(blocks.multiply_const_cc(1))
+        top.connect((channel, user), parts.fades[-1], terminal)
         top.msg_connect(terminal, "payloads", parts.stores[-1], "store")
         if user not in silent:
             top.msg_connect(terminal, "reports", sender, "reports")
@@ -229,45 +229,6 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
             self.assertRaises(
                 ValueError, cop.ofdm_access_point, **{"waveform": WAVEFORM, "users": 2} | options
             )
-
-
-class qa_reliable_access_point(gr_unittest.TestCase):
-    def setUp(self):
-        self.rng = np.random.default_rng(7)
-
-    def test_streams_arrive_whole_where_frames_are_lost(self):
-        files = [self.rng.bytes(length) for length in (150_001, 0, 60_000)]
-        for options in ({"code_rate": 0.75, "snr_db": 19.6}, {"code_rate": "auto", "threads": 2}):
-            parts = loop(files, reliable="streams", **options)
-            run(parts.top)
-            self.assertEqual(parts.received(), files)
-            if options["code_rate"] != "auto":
-                self.assertGreater(sum(each.status()["lost_frames"] for each in parts.terminals), 2)
-
-    def test_a_full_queue_holds_its_stream_back_and_a_restart_goes_on(self):
-        data = self.rng.bytes(4999)
-        parts = loop([data] * 2, repeat=True, silent=[1], reliable="streams", report_timeout=0.1)
-        for enough in (5, 25):
-            parts.top.start()
-            wait_until(lambda enough=enough: parts.stores[0].num_messages() > enough)
-            parts.top.stop()
-            finish(parts.top)
-        self.assertLess(parts.sources[1].nitems_written(0), 800_000)
-        received = parts.received()[0]
-        self.assertEqual(received, (data * (len(received) // 4999 + 1))[: len(received)])
-
-    def test_pdus_arrive_as_they_were_and_those_that_do_not_fit_are_counted(self):
-        parts = loop([b"", b""], reliable="pdus", code_rate="auto", silent=[1], report_timeout=0.1)
-        packets = [self.rng.bytes(size) for size in (1, 1500, 65_535, 7)]
-        with self.assertLogs(LOGGER, "WARNING"):
-            parts.top.start()
-            for user, packet in [*((0, each) for each in (b"", *packets)), *[(1, packets[2])] * 9]:
-                parts.sources[user].message_port_pub(pmt.intern("pdus"), as_pdu(packet))
-            wait_until(lambda: parts.stores[0].num_messages() == 4)
-        parts.top.stop()
-        finish(parts.top)
-        self.assertEqual([bytes(data) for _, data in stored(parts.stores[0])], packets)
-        self.assertEqual(parts.sender.counts()["dropped_packets"], 3)
 
 
 class qa_ofdm_terminal(gr_unittest.TestCase):

@@ -78,6 +78,23 @@ def test_csi_ages_by_the_wall_clock_on_an_idle_link(pause, expected):
     assert paced.next(0.5 + pause) == expected
 
 
+def test_the_air_pauses_straight_after_the_last_frame_but_not_after_one_of_many():
+    paced = Paced()
+    paced.scheduler.add(0, b"first")
+    paced.next(0)
+    assert (paced.pacer.is_pausing(True), paced.pacer.is_pausing(False)) == (False, True)
+    paced.answer(paced.reports, 0)
+    assert (paced.next(0), paced.pacer.is_pausing(True)) == ("frames", True)
+
+
+def test_a_wait_takes_few_calls_and_ends_on_time(paced):
+    wall, calls = 0, 0
+    paced.next(wall)
+    while not paced.next(wall := wall + paced.pacer.rest_seconds(wall)):
+        calls += 1
+    assert (calls < 60, wall) == (True, pytest.approx(1, abs=0.002))
+
+
 def test_reliable_frames_run_ahead_of_the_reports_but_not_far():
     paced = Paced(ReliableScheduler)
     paced.scheduler.add(0, bytes(60_000))

@@ -18,8 +18,8 @@ from ..ofdm.csi.report import Report
 from ..ofdm.transmit.bursts import FixedBurst, Plan, write_plans
 from .pacing import Pacer
 from .runtime.alarm import Alarm
-from .runtime.base import POLL_SECONDS, WORK_DONE, Block, Port, Streams, log
-from .runtime.byte_inlet import ByteInlet
+from .runtime.base import WORK_DONE, Block, Port, Streams, log
+from .runtime.inlets import ByteInlet, Inlet, PduInlet
 from .runtime.messages import bytes_of
 
 NAME = "ofdm_access_point"
@@ -27,7 +27,6 @@ FLUSH_SAMPLES = 1024
 """The zeros before a pause. They push the last burst through the blocks that follow."""
 STREAM_PACKET = 4096
 """A stream is cut into packets of so many bytes, since a terminal delivers only whole ones."""
-IDLE_POLL_SECONDS = 0.02
 _START, _END, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 
 
@@ -40,17 +39,19 @@ class BurstSender(Block):
         super().__init__(NAME, [], outputs, len(outputs))
         self._engine, self._pacer, self._scale, self._threads = engine, pacer, scale, threads
         self.lock, self._alarm = threading.Lock(), Alarm(self)
-        self._inlets: list[ByteInlet] = []
+        self._inlets: list[Inlet] = []
         self.counts = {"samples": 0, "clipped": 0, "refused_reports": 0, "dropped_packets": 0}
         self._flush = FixedBurst(np.zeros((FLUSH_SAMPLES, len(outputs)), np.complex64))
         self._listen("reports", self._on_report)
 
     def stream_inlet(self, user: int) -> ByteInlet:
-        self._inlets.append(ByteInlet(NAME, partial(self._offer, user), self._alarm.ring))
-        return self._inlets[-1]
+        self._inlets.append(inlet := ByteInlet(NAME, partial(self._offer, user), self._alarm.ring))
+        return inlet
 
-    def take_pdus(self, port: str, user: int) -> None:
-        self._listen(port, partial(self._on_pdu, user))
+    def pdu_inlet(self, user: int, ports: Sequence[str]) -> PduInlet:
+        inlet = PduInlet(NAME, ports, partial(self._on_pdu, user), self._alarm.ring)
+        self._inlets.append(inlet)
+        return inlet
 
     def start(self) -> bool:
         self._alarm.start()
@@ -104,15 +105,16 @@ class BurstSender(Block):
         if self._spilt.size:
             return self._send_spilt(outputs, 0)
         # Ask first: an inlet that has ended has queued all its bytes.
-        have_ended = bool(self._inlets) and all(inlet.has_ended for inlet in self._inlets)
+        ends = [inlet.has_ended for inlet in self._inlets if inlet.detail()]
         with self.lock:
-            is_spent = have_ended and self._engine.is_idle
+            is_spent = bool(ends) and all(ends) and self._engine.is_idle
             plans = self._next_plans(0 if is_spent else len(outputs[0]))
             for user, inlet in enumerate(self._inlets):
-                if self._engine.scheduler.room(user) >= 16 * STREAM_PACKET:
+                has_room = self._engine.scheduler.room(user) >= 16 * STREAM_PACKET
+                if has_room and isinstance(inlet, ByteInlet):
                     inlet.has_room.set()
             if not (plans or is_spent):
-                self._alarm.set(IDLE_POLL_SECONDS if self._engine.is_idle else POLL_SECONDS)
+                self._alarm.set(self._pacer.rest_seconds(time.monotonic()))
         if not plans:
             return WORK_DONE if is_spent else 0
         written = self._write(plans, outputs)
@@ -127,10 +129,13 @@ class BurstSender(Block):
             for _ in range(plan.bursts):
                 self._tag(place, plan.length)
                 place += plan.length
-        is_pause, self._is_flushed = not (plans or self._is_flushed), not plans
-        if is_pause:
-            self._tag(0, FLUSH_SAMPLES)
-        return [self._flush] if is_pause else plans
+        self._is_flushed &= not plans
+        has_room = place < room or not plans
+        if has_room and not self._is_flushed and self._pacer.is_pausing(has_sent=bool(plans)):
+            self._tag(place, FLUSH_SAMPLES)
+            plans.append(self._flush)
+            self._is_flushed = True
+        return plans
 
     def _write(self, plans: list[Plan], outputs: Streams) -> int:
         places, written = [], 0

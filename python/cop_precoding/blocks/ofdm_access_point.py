@@ -8,6 +8,7 @@ import numpy as np
 from .. import limits
 from ..channels.emulator import antenna_scale
 from ..mac.engine import Engine, Scheduler
+from ..mac.link_adaptation import flat_bits
 from ..mac.plain_scheduler import PlainScheduler
 from ..mac.reliable_scheduler import ReliableScheduler
 from ..ofdm.waveform import Waveform
@@ -64,25 +65,27 @@ class ofdm_access_point(HierBlock):
             limits.one_of("reliable", reliable, ("streams", "pdus"))
             self._scheduler = ReliableScheduler(*link, idle_interval=IDLE_SECONDS)
             engine = Engine(self._scheduler, IDLE_SECONDS)
-        self._scheduler.set_modulation(order, code_rate)
         self._pacer = Pacer(engine, timeout, reliable is not None)
         antennas, users = waveform.antennas, self._scheduler.users
         stream = STREAM._replace(min_items=max(STREAM.min_items, BUFFERED // max(8, antennas)))
         self._sender = sender = BurstSender(
             [stream] * antennas, engine, self._pacer, antenna_scale(waveform, backoff_db), threads
         )
-        inlets = [] if reliable == "pdus" else list(map(sender.stream_inlet, range(users)))
-        super().__init__(NAME, [Port(np.uint8)] * len(inlets), [STREAM] * antennas)
-        self._parts += [sender, *inlets]
-        for user, inlet in enumerate(inlets):
-            self.connect((self, user), inlet)
+        self.set_modulation(order, code_rate)
+        super().__init__(NAME, [Port(np.uint8)] * users * (reliable != "pdus"), [STREAM] * antennas)
+        self._parts.append(sender)
+        for user in range(users):
+            if reliable == "pdus":  # Companion does not number a port that is the only one.
+                ports = [f"pdus{user}", *["pdus"] * (users == 1)]
+                self._parts.append(sender.pdu_inlet(user, ports))
+                for port in ports:
+                    self._take_messages(port, self._parts[-1])
+            else:
+                self._parts.append(sender.stream_inlet(user))
+                self.connect((self, user), self._parts[-1])
         for antenna in range(antennas):
             self.connect((sender, antenna), (self, antenna))
         self._take_messages("reports", sender)
-        if reliable == "pdus":  # Companion does not number a port that is the only one.
-            for port, user in {"pdus": 0, **{f"pdus{user}": user for user in range(users)}}.items():
-                sender.take_pdus(port, user)
-                self._take_messages(port, sender)
 
     def set_precoder(self, precoder: str) -> None:
         """Change the precoder from the next frame on."""
@@ -91,6 +94,9 @@ class ofdm_access_point(HierBlock):
 
     def set_modulation(self, order: int, code_rate: float | str) -> None:
         """Change the order and the rate from the next frame on."""
+        if code_rate == "auto" and isinstance(self._scheduler, ReliableScheduler):
+            for is_folded in (False, True):  # Or else the first packet would wait for its tables.
+                flat_bits(np.zeros(1), is_folded)
         with self._sender.lock:
             self._scheduler.set_modulation(order, code_rate)
 

@@ -24,6 +24,8 @@ _NOTABLE_SECONDS = 0.1
 """A wait in vain that is this long counts as time on the air."""
 _RUN_AHEAD = 1 / 3
 """Of the sounding interval: how far reliable frames go on while its reports are on their way."""
+_SHORTEST_REST, _LONGEST_REST = 0.001, 0.02
+"""In seconds. Each call of the block takes about a tenth of the first from the other threads."""
 
 
 class RadioClock(NamedTuple):
@@ -55,7 +57,7 @@ class Pacer:
         self._watch, self._answering = SilenceWatch(users), set(range(users))
         self._questions: deque[_Question] = deque()
         self._delay, self._active_at = math.inf, math.inf
-        self._counted_to = -math.inf
+        self._counted_to, self._is_radio_full = -math.inf, False
         self._engine.forget_csi()
 
     def next_plan(self, wall: float) -> Plan | None:
@@ -78,6 +80,22 @@ class Pacer:
             self._last_sounding = self._now
             self._watch.note_sounding(wall)
         return plan
+
+    def is_pausing(self, has_sent: bool) -> bool:
+        """Whether the air falls silent, now that next_plan() has returned None.
+
+        If frames are still wanted, reports may come while those that it `has_sent` are written, and
+        a radio that is served far enough ahead gets its next burst in time.
+        """
+        will_go_on = has_sent or self._is_radio_full
+        return not (will_go_on and self._engine.scheduler.wanting(self._now))
+
+    def rest_seconds(self, wall: float) -> float:
+        """When to ask again if no message comes: soon only around the end of a wait."""
+        if self._engine.is_idle:
+            return _LONGEST_REST
+        distance = 0 if self.clock else abs(self._active_at + self._patience - wall)
+        return min(max(distance / 2, _SHORTEST_REST), _LONGEST_REST)
 
     def send(self, samples: int) -> Fraction | None:
         """Let a burst's time pass, and return when it begins on the radio's clock."""
@@ -120,7 +138,9 @@ class Pacer:
     def _is_ahead(self, wall: float) -> bool:
         if self.clock and self._is_reliable:  # Then time is real, and waiting would only waste it.
             self._questions.clear()
-            return self._radio_free_at - Fraction(self.clock.now()) > 2 * self.clock.lead + 0.01
+            ahead = self._radio_free_at - Fraction(self.clock.now())
+            self._is_radio_full = ahead > 2 * self.clock.lead + _LONGEST_REST / 2
+            return self._is_radio_full
         while self._questions:
             number, answer_by, asked_at = self._questions[0]
             if silent := {user for user in self._answering if self._engine.reported[user] < number}:

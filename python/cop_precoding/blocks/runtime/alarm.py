@@ -17,13 +17,14 @@ class Alarm:
     """
 
     def __init__(self, block: Any) -> None:
-        block._listen(str(_PORT), lambda _: None)  # work() follows every message.
-        self._post = block.gateway._post
+        block._listen(str(_PORT), self._hear)  # work() follows every message.
+        self._post, self._is_ringing = block.gateway._post, False
         self._settings: SimpleQueue[float | None] | None = None
 
     def ring(self) -> None:
         """From any thread."""
-        if self._settings:
+        if self._settings and not self._is_ringing:
+            self._is_ringing = True
             self._post(_PORT, pmt.PMT_NIL)
 
     def set(self, seconds: float) -> None:
@@ -32,13 +33,18 @@ class Alarm:
             self._settings.put(seconds)
 
     def start(self) -> None:
-        self._settings = SimpleQueue()
-        threading.Thread(target=self._run, args=[self._settings], daemon=True).start()
+        self._settings, self._is_ringing = SimpleQueue(), False
+        self._thread = threading.Thread(target=self._run, args=[self._settings], daemon=True)
+        self._thread.start()
 
     def stop(self) -> None:
         if self._settings:
             self._settings.put(None)
+            self._thread.join()
         self._settings = None
+
+    def _hear(self, _: Any) -> None:
+        self._is_ringing = False
 
     def _run(self, settings: SimpleQueue[float | None]) -> None:
         seconds = settings.get()
