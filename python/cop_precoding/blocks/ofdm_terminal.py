@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM terminal's block."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,26 +11,35 @@ import pmt
 from .._arrays import ComplexArray
 from ..mac.terminal import Heard, Terminal
 from ..ofdm.waveform import Waveform
+from .channel_recorder import recorder_for
 from .runtime.backlog import BacklogBlock
 from .runtime.base import Streams
 from .runtime.messages import as_dict, as_pdu
 
-_PAYLOADS, _REPORTS, _STATUS = map(pmt.intern, ("payloads", "reports", "status"))
+_PORTS = [pmt.intern(name) for name in ("payloads", "reports", "status", "channels")]
+_PAYLOADS, _REPORTS, _STATUS, _CHANNELS = _PORTS
 
 
 class ofdm_terminal(BacklogBlock):
     """Receives one user's share of an OFDM downlink, from one stream of samples.
 
     Message ports: "payloads" and "reports" send PDUs of bytes, and "status" sends status() after
-    each burst for this user. Optional outputs, for a plot: the data symbols after the fold; before.
+    each burst for this user. "channels" sends each sounding's estimate, as a PDU of subcarriers x
+    antennas. Optional outputs, for a plot: the data symbols after the fold; before.
+
+    It also saves the estimates in `channel_file`, a NetCDF file that --channel-file reads.
+    Terminals that are given the same path make one file of all their users.
     """
 
-    def __init__(self, waveform: Waveform, user: int) -> None:
+    def __init__(
+        self, waveform: Waveform, user: int, channel_file: str | os.PathLike[str] | None = None
+    ) -> None:
         self._terminal = Terminal(waveform, user)
-        self._user = int(user)
+        self._waveform, self._user = waveform, int(user)
+        self._recorder = recorder_for(channel_file) if channel_file else None
         self._bytes = 0
         super().__init__("ofdm_terminal", 1, 2, required=0)
-        for port in (_PAYLOADS, _REPORTS, _STATUS):
+        for port in _PORTS:
             self.message_port_register_out(port)
 
     def status(self) -> dict[str, Any]:
@@ -40,6 +50,20 @@ class ofdm_terminal(BacklogBlock):
             **{name: getattr(self._terminal, name) for name in names},
             "bytes": self._bytes,
         }
+
+    def start(self) -> bool:
+        super().start()
+        if self._recorder:
+            try:
+                self._recorder.join(self.unique_id(), self._user, self._waveform)
+            except ValueError as error:
+                self._fail(error)
+        return True
+
+    def stop(self) -> bool:
+        if self._recorder:
+            self._recorder.leave(self.unique_id())
+        return super().stop()
 
     def _convert(self, inputs: Streams) -> Sequence[ComplexArray]:
         heard = self._terminal.receive(inputs[0])
@@ -53,5 +77,14 @@ class ofdm_terminal(BacklogBlock):
         for port, items in ((_REPORTS, heard.reports), (_PAYLOADS, heard.payloads)):
             for data in items:
                 self.message_port_pub(port, as_pdu(data, user=self._user))
-        if (heard.reports or heard.symbols) and not pmt.is_null(self.message_subscribers(_STATUS)):
+        if (heard.reports or heard.symbols) and self._is_connected(_STATUS):
             self.message_port_pub(_STATUS, as_dict(self.status()))
+        for sounding, rows in heard.channels.items():
+            if self._is_connected(_CHANNELS):
+                metadata = {"user": self._user, "sounding": sounding, "antennas": rows.shape[1]}
+                self.message_port_pub(_CHANNELS, as_pdu(rows, **metadata))
+            if self._recorder:
+                self._recorder.add(self.unique_id(), sounding, rows)
+
+    def _is_connected(self, port: Any) -> bool:
+        return not pmt.is_null(self.message_subscribers(port))

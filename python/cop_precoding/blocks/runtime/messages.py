@@ -49,8 +49,12 @@ def bytes_of(message: Any) -> bytes:
     return elements(vector, np.uint8).tobytes()
 
 
-def as_pdu(data: bytes, **metadata: Any) -> Any:
-    vector = pmt.make_u8vector(len(data), 0)
+def as_pdu(data: bytes | AnyArray, **metadata: Any) -> Any:
+    """Bytes go as a u8vector, and an array as a c32vector, row by row."""
+    if isinstance(data, np.ndarray):
+        vector, data = pmt.make_c32vector(data.size, 0), data.astype(np.complex64).tobytes()
+    else:
+        vector = pmt.make_u8vector(len(data), 0)
     if data:
         ctypes.memmove(address_in(pmt.blob_data(vector), None), data, len(data))
     return pmt.cons(as_dict(metadata), vector)
