@@ -27,6 +27,13 @@ parameters:
     dtype: raw
     default: '0.75'
     options: ['0.25', '0.5', '0.75', '0.9', auto]
+-   id: reliable
+    label: Reliable delivery
+    dtype: raw
+    default: 'None'
+    options: ['None', "'streams'", "'pdus'"]
+    option_labels: ['Off', Byte streams, PDUs]
+    hide: ${ 'none' if reliable else 'part' }
 -   id: sounding_interval
     label: Sounding interval
     dtype: int
@@ -37,6 +44,11 @@ parameters:
     dtype: real
     default: '0.5'
     hide: ${ 'part' if report_timeout == 0.5 else 'none' }
+-   id: sample_rate
+    label: Sample rate
+    dtype: real
+    default: '15.36e6'
+    hide: ${ 'part' if sample_rate == 15.36e6 else 'none' }
 -   id: backoff_db
     label: Back-off (dB)
     dtype: real
@@ -83,6 +95,12 @@ inputs:
     domain: stream
     dtype: byte
     multiplicity: ${ users }
+    hide: ${ reliable == 'pdus' }
+-   id: pdus
+    domain: message
+    multiplicity: ${ users }
+    optional: true
+    hide: ${ reliable != 'pdus' }
 -   id: reports
     domain: message
 
@@ -95,7 +113,7 @@ outputs:
 asserts:
 # Wherever Companion can import the module, that checks the fields, and gives its own messages.
 - ${ 'cop_precoding' not in globals() or __import__('gnuradio.cop_precoding.blocks.companion', fromlist=['*']).check_ofdm('ofdm_access_point', globals()) }
-- ${ 'cop_precoding' in globals() or 1 <= users <= antennas <= 64 }
+- ${ 'cop_precoding' in globals() or 1 <= users <= (64 if reliable else antennas) and 1 <= antennas <= 64 }
 
 templates:
     # The name lets a bare auto stand in a field that Companion evaluates.
@@ -107,7 +125,8 @@ templates:
             cop_precoding.Waveform(${antennas}, ${fft}, ${subcarriers}, ${prefix}, ${symbols}, ${network}),
             ${users}, precoder=${precoder}, order=${order}, code_rate=${code_rate},
             sounding_interval=${sounding_interval}, report_timeout=${report_timeout},
-            backoff_db=${backoff_db}, threads=${threads})
+            backoff_db=${backoff_db}, threads=${threads}, reliable=${reliable},
+            sample_rate=${sample_rate})
     callbacks:
     - set_precoder(${precoder})
     - set_modulation(${order}, ${code_rate})
@@ -116,11 +135,13 @@ documentation: |-
     Sends each user's bytes over a coded OFDM downlink. It sounds the channel, and precodes each subcarrier from the terminals' reports.
 
     Parameters
-    Users, Antennas: there must be at least as many antennas as users, and at most 64.
+    Users, Antennas: at most 64 of each. Only with reliable delivery may the users outnumber the antennas.
     Precoder: choose from the list, name a variable, or type name[:option=value,...]. It can change while running.
     QAM order, Code rate: they can change while running. The rate is from 0.25 to 0.93. With auto, the access point chooses the order, the rate and the users itself.
-    Sounding interval: how many frames go out between two soundings.
+    Reliable delivery: sends lost bytes again, from byte streams or from PDUs. The terminals need no setting for it.
+    Sounding interval: how many frames go out between two soundings. Reliable delivery with auto chooses that too.
     Report timeout (s): the longest wait for the reports of a sounding.
+    Sample rate: turns samples into seconds, by which the reports age. It does not throttle.
     Back-off (dB): how far an antenna's mean power lies below 1. Magnitudes are clipped at 1.
     Threads: how many share the frames between two soundings.
     FFT size, Subcarriers, Cyclic prefix, Data symbols: with Antennas, the waveform. The prefix is in samples, and the symbols are those of one frame. Give the terminals and the channel the same.
@@ -128,6 +149,7 @@ documentation: |-
 
     Inputs
     data: bytes, a stream for each user. A user who does not report is not served, and its source is held back. The block ends once all of them have ended and been sent.
+    pdus: in place of data, PDUs of 1 to 65,535 bytes for each user. One that finds its queue full is dropped, and counted.
     reports: from every terminal.
 
     Outputs

@@ -19,6 +19,18 @@ parameters:
     options: ['False', 'True']
     option_labels: [Hide, Show]
     hide: part
+-   id: estimates
+    label: Channel output
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Hide, Show]
+    hide: part
+-   id: channel_file
+    label: Channel file
+    dtype: file_save
+    default: ''
+    hide: ${ 'none' if channel_file else 'part' }
 -   id: fft
     label: FFT size
     dtype: int
@@ -75,34 +87,41 @@ outputs:
 -   id: status
     domain: message
     optional: true
+-   id: channels
+    domain: message
+    optional: true
+    hide: ${ not estimates }
 
 asserts:
 # Wherever Companion can import the module, that checks the fields, and gives its own messages.
 - ${ 'cop_precoding' not in globals() or __import__('gnuradio.cop_precoding.blocks.companion', fromlist=['*']).check_ofdm('ofdm_terminal', globals()) }
-- ${ 'cop_precoding' in globals() or 0 <= user < antennas <= 64 }
+- ${ 'cop_precoding' in globals() or 0 <= user < 64 and 1 <= antennas <= 64 }
 
 templates:
     imports: from gnuradio import cop_precoding
     make: |-
         cop_precoding.ofdm_terminal(
             cop_precoding.Waveform(${antennas}, ${fft}, ${subcarriers}, ${prefix}, ${symbols}, ${network}),
-            ${user})
+            ${user}, channel_file=${channel_file})
 
 documentation: |-
     Receives one user's share of an OFDM downlink, from its own samples alone.
 
     Parameters
-    User: which of the access point's inputs it receives, from 0.
+    User: which of the access point's inputs it receives, from 0 to 63.
     Antennas, FFT size, Subcarriers, Cyclic prefix, Data symbols, Network: the waveform, as in the access point.
     Symbol outputs: shows the two streams for a constellation plot.
+    Channel output: shows the port channels.
+    Channel file: a name that ends in .nc, to save each sounding's estimate for --channel-file. Terminals with the same name make one file of all their users. An earlier file becomes NAME.~1~.
 
     Input
     rx: samples at any level. Bursts may lie anywhere in them.
 
     Outputs
     folded, unfolded: the data symbols of each frame to this user, after the fold and before it.
-    payloads: a PDU of bytes for each frame that passes its CRC. A lost frame is not sent again.
-    reports: a PDU for each sounding. Take it to the access point.
+    payloads: PDUs of bytes. With reliable delivery, each packet once and in order. Without it, each frame that passes its CRC.
+    reports: a PDU for each sounding, and for each frame of reliable delivery. Take them to the access point.
     status: a dictionary of user, snr_db, sinr_db, frequency_offset, frames, lost_frames and bytes, after each burst for this user.
+    channels: each sounding's estimate, as a complex PDU of subcarriers x antennas, with user, sounding and antennas in its metadata.
 
 file_format: 1

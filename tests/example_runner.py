@@ -28,12 +28,12 @@ assert not left, f"these would go on to use deleted widgets: {left}"
 """The end of a script that drives the window `top`."""
 
 
-def call(*command, folder, timeout=120):
+def call(*command, folder, timeout=120, environment=None):
     """Run in a folder. The tests share one HOME above it, for Companion's cache."""
-    environment = os.environ | {"HOME": str(folder.parent), "GRC_BLOCKS_PATH": str(BLOCKS)}
+    usual = os.environ | {"HOME": str(folder.parent), "GRC_BLOCKS_PATH": str(BLOCKS)}
     return subprocess.run(
         command,
-        env=environment,
+        env=environment or usual,
         cwd=folder,
         capture_output=True,
         text=True,
@@ -48,6 +48,17 @@ def grcc(flowgraph, folder, *others):
 
 def edited(example, folder, extra_blocks=(), connections=None, **changes):
     graph = yaml.safe_load((ROOT / "examples" / example).read_text())
+    return _saved(graph, folder / "edited.grc", extra_blocks, connections, changes)
+
+
+def written(folder, name, blocks, connections):
+    """A new flowgraph with no window."""
+    options = {"id": name, "generate_options": "no_gui", "run_options": "run"}
+    graph = {"options": {"parameters": options, "states": {}}, "metadata": {"file_format": 1}}
+    return _saved(graph | {"blocks": []}, folder / f"{name}.grc", blocks, connections, {})
+
+
+def _saved(graph, path, extra_blocks, connections, changes):
     states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
     graph["blocks"] += [
         {"name": name, "id": kind, "parameters": values, "states": dict(states)}
@@ -57,5 +68,5 @@ def edited(example, folder, extra_blocks=(), connections=None, **changes):
         block["parameters"] |= changes.get(block["name"], {})
     if connections:
         graph["connections"] = [each.split() for each in connections]
-    (folder / "edited.grc").write_text(yaml.safe_dump(graph))
-    return folder / "edited.grc"
+    path.write_text(yaml.safe_dump(graph))
+    return path

@@ -2,22 +2,31 @@
 """The OFDM blocks in Companion, and the examples made of them."""
 
 import argparse
+import inspect
+import os
+import pydoc
 import re
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
 from gnuradio import cop_precoding as cop
 
 from app_runner import ROOT
-from example_runner import CLOSE_WINDOW, ON_LAPTOP, call, edited, grcc
+from example_runner import CLOSE_WINDOW, ON_LAPTOP, call, edited, grcc, written
 
 MISTAKES = [
     ("ofdm_access_point", "users", {"users": 5}),
+    ("ofdm_access_point", "users", {"users": 65, "reliable": "pdus"}),
+    ("ofdm_access_point", "reliable", {"reliable": "yes"}),
     ("ofdm_access_point", "precoder", {"precoder": "cop:j=32"}),
     ("ofdm_access_point", "order", {"precoder": "cop:j=8", "order": 16}),
     ("ofdm_access_point", "code_rate", {"code_rate": 0.99}),
-    ("ofdm_terminal", "user", {"user": 4}),
+    ("ofdm_terminal", "user", {"user": 64}),
+    ("ofdm_terminal", "channel_file", {"channel_file": "h.npy"}),
+    ("ofdm_terminal", "network", {"network": 65536}),
+    ("multipath_channel", "impulse_rate", {"impulse_db": 0, "impulse_rate": 0}),
     ("multipath_channel", "delay", {"delay": [1, 2, 3]}),
 ]
 
@@ -34,8 +43,9 @@ def test_a_wrong_parameter_shows_the_modules_message_on_the_field_at_fault(tmp_p
     assert "Assertion" not in said
     required = {"ofdm_access_point": {"users": 4}, "multipath_channel": {"users": 4, "snr_db": 35}}
     for name, field, values in MISTAKES:
+        arguments = required.get(name, {"user": 0}) | values
         with pytest.raises(ValueError) as error:
-            getattr(cop, name)(cop.Waveform(4), **required.get(name, {}) | values)
+            getattr(cop, name)(cop.Waveform(4, network=arguments.pop("network", 0)), **arguments)
         assert "".join(f"({field}): {error.value}".split()) in said
     assert "(fft):subcarriers" in said
 
@@ -46,17 +56,82 @@ def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
     names = "ofdm_files", "ofdm_live", "usrp_access_point", "uhd_terminal", "soapy_terminal"
     flowgraphs = [ROOT / f"examples/{name}.grc" for name in names]
-    for name, values in (("auto", {"code_rate": "'auto'"}), ("hasty", {"report_timeout": "0.1"})):
+    for name, values in (
+        ("quoted", {"code_rate": "'auto'"}),
+        ("hasty", {"report_timeout": "0.02"}),
+    ):
         text = edited("ofdm_files.grc", folder, access_point=values).read_text()
         flowgraphs.append(folder / f"{name}.grc")
         flowgraphs[-1].write_text(text.replace("id: ofdm_files", f"id: {name}_files"))
+    flowgraphs += [packet_flowgraph(folder, users) for users in (1, 3)]
     done = grcc(flowgraphs[0], folder, *flowgraphs[1:])
     assert done.returncode == 0, done.stdout + done.stderr
     return folder
 
 
 def test_the_code_rate_may_be_auto(compiled):
-    assert "code_rate='auto'" in (compiled / "auto_files.py").read_text()
+    assert "code_rate='auto'" in (compiled / "quoted_files.py").read_text()
+
+
+def packet_flowgraph(folder, users):
+    """Stock blocks send 10 PDUs to each user, from two antennas, with every newer field in use."""
+    ends = {"antennas": "2", "network": "7"}
+    size = {"users": str(users), "antennas": "2"}
+    interference = {"dc_offset_db": "-20", "carrier_db": "-25", "carrier_frequency": "-9.5"}
+    interference |= {"impulse_db": "-5", "impulse_samples": "2", "impulse_rate": "300"}
+    modes = {"reliable": "'pdus'", "code_rate": "auto", "sample_rate": "2e6"}
+    blocks = [
+        (
+            "bytes_in",
+            "blocks_vector_source_x",
+            {"type": "byte", "vector": "[7] * 1000", "repeat": "False"},
+        ),
+        ("cutter", "blocks_stream_to_tagged_stream", {"type": "byte", "packet_len": "100"}),
+        ("packets", "pdu_tagged_stream_to_pdu", {"type": "byte"}),
+        ("sender", "cop_precoding_ofdm_access_point", ends | size | modes),
+        ("air", "cop_precoding_multipath_channel", size | interference),
+        ("estimates", "blocks_message_debug", {}),
+    ]
+    wires = ["bytes_in 0 cutter 0", "cutter 0 packets 0", "sender 0 air 0", "sender 1 air 1"]
+    for user in range(users):
+        saving = {"user": str(user), "estimates": "True", "channel_file": f"{users}.nc"}
+        blocks.append((f"user{user}", "cop_precoding_ofdm_terminal", ends | saving))
+        wires += [f"air {user} user{user} 0", f"user{user} reports sender reports"]
+        wires += [f"packets pdus sender pdus{user if users > 1 else ''}"]
+    return written(folder, f"packets{users}", blocks, [*wires, "user0 channels estimates store"])
+
+
+PACKET_DRIVER = """
+import sys
+
+for users in map(int, sys.argv[1:]):
+    top = getattr(__import__(f"packets{users}"), f"packets{users}")()
+    top.run()
+    assert [getattr(top, f"user{n}").status()["bytes"] for n in range(users)] == [1000] * users
+    assert top.estimates.num_messages()
+"""
+
+
+def test_pdus_a_bare_auto_a_network_and_interference_compile_and_run(compiled):
+    done = call(sys.executable, "-c", PACKET_DRIVER, "1", "3", folder=compiled)
+    assert done.returncode == 0, done.stdout + done.stderr
+    code = "".join((compiled / "packets3.py").read_text().split())
+    expected = "dc_offset_db=-20,carrier_db=-25,carrier_frequency=-9.5,impulse_db=-5,"
+    expected += "impulse_samples=2,impulse_rate=300"
+    assert expected in re.sub("[()]", "", code)
+    assert (code.count("Waveform(2,512,288,36,13,7)"), code.count("sample_rate=2e6")) == (4, 1)
+    assert cop.read_channels(compiled / "3.nc", subset="0,2").shape[1:] == (2, 2)
+
+
+def test_after_install_grc_such_a_flowgraph_runs_under_the_systems_python(tmp_path):
+    environment = {"HOME": str(tmp_path), "PATH": os.defpath}
+    for command in (
+        [sys.executable, Path(sys.prefix, "bin/mu_mimo_cop.py"), "--install-grc"],
+        [sys._base_executable, "/usr/bin/grcc", "-o", ".", packet_flowgraph(tmp_path, 1)],
+        [sys._base_executable, "-c", PACKET_DRIVER, "1"],
+    ):
+        done = call(*command, folder=tmp_path, environment=environment)
+        assert done.returncode == 0, done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(
@@ -85,6 +160,14 @@ def send(compiled, tmp_path):
     return send
 
 
+def test_four_files_arrive_intact_though_each_user_loses_frames(send):
+    done, received = send()
+    lost = re.findall(r"(\d+) frames lost, identical", done.stdout)
+    assert (done.returncode, [int(each) > 0 for each in lost]) == (0, [True] * 4)
+    sent = [Path(module.__file__) for module in (argparse, inspect, pydoc, tarfile)]
+    assert received == {f"user{n}-{path.name}": path.read_bytes() for n, path in enumerate(sent)}
+
+
 def test_four_files_of_any_length_arrive_byte_for_byte(send, tmp_path, rng):
     files = {1: b"", 2: b"x", 3: rng.bytes(150_001)}
     for user, data in files.items():
@@ -99,7 +182,7 @@ def test_four_files_of_any_length_arrive_byte_for_byte(send, tmp_path, rng):
     ("script", "argument", "reason"),
     [
         ("ofdm_files.py", "--snr-db=12", "no file written"),
-        ("hasty_files.py", "--snr-db=-400", "does not answer"),
+        ("hasty_files.py", "--snr-db=-400", "Giving up"),
         ("ofdm_files.py", "--file1=missing", "No such file"),
     ],
 )
@@ -145,7 +228,7 @@ top.set_snr_db(45)
 top._precoder_combo_box.setCurrentText("ZF")
 show(lambda rate, frames, lost, sinr: rate > 15)
 
-assert top.access_point._precoder == "zf"
+assert top.access_point._scheduler._precoder == "zf"
 assert top.before.nitems_read(0) and top.after.nitems_read(0) and top.spectrum.nitems_read(0)
 """
 

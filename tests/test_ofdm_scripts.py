@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM examples in Python: separate processes, and recordings."""
 
+import json
 import re
 import shutil
 import sys
@@ -87,17 +88,32 @@ def test_a_terminal_decodes_its_recording(command, user):
     assert Path("copy").read_bytes() == FILES[user]
 
 
+def test_a_recording_names_its_network_and_one_that_names_none_is_of_network_0(command, capsys):
+    Path("a").write_bytes(FILES[1])
+    assert command("record seven a --network 7") == 0
+    for path, network, status in ((Path("user1"), 0, 0), (Path("seven/user0"), 7, 1)):
+        metadata = path.with_suffix(".sigmf-meta")
+        assert command(f"decode {metadata} {path.name[-1]}") == 0
+        document = json.loads(metadata.read_text())
+        assert document["global"]["cop_precoding:waveform"].pop("network") == network
+        metadata.write_text(json.dumps(document))
+        assert command(f"decode {metadata} {path.name[-1]} --output {path}") == status
+    assert Path("user1").read_bytes() == FILES[1]
+    assert "check the user and the network" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("line", "reason"),
     [
         ("decode user0.sigmf-meta 3", "no frame that user 3"),
-        ("decode user0.sigmf-meta 4", "from 0 to 3"),
+        ("decode user0.sigmf-meta 64", "from 0 to 63"),
         ("decode antennas.sigmf-meta 0", "4 channels"),
         ("decode missing.sigmf-meta 0", "No such file"),
         ("decode user0.wav 0", "no SigMF"),
         ("decode user0.sigmf-meta 0 --output user0.sigmf-data", "exists"),
         ("record . user0.sigmf-meta", "not empty"),
         ("record new a b c d e", "too many"),
+        ("record new user0.sigmf-meta --network 65536", "from 0 to 65535"),
     ],
 )
 def test_a_wrong_argument_gets_one_line(command, capsys, line, reason):

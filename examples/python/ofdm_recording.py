@@ -40,25 +40,27 @@ def sha512(path: Path) -> str:
     return digest.hexdigest()
 
 
-def run_link(files: list[bytes], antennas: Path, users: list[Path]) -> list[dict[str, Any]]:
+def run_link(
+    waveform: Any, files: list[bytes], antennas: Path, users: list[Path]
+) -> list[dict[str, Any]]:
     """Run the closed loop into these files of samples, and return an annotation for each burst."""
     top, size = gr.top_block(), gr.sizeof_gr_complex
-    sender = cop.ofdm_access_point(WAVEFORM, len(files), order=ORDER, report_timeout=10)
+    sender = cop.ofdm_access_point(waveform, len(files), order=ORDER, report_timeout=10)
     channel = cop.multipath_channel(
-        WAVEFORM, len(files), SNR_DB, sample_rate=SAMPLE_RATE, frequency_offset=0.2
+        waveform, len(files), SNR_DB, sample_rate=SAMPLE_RATE, frequency_offset=0.2
     )
-    interleaver = blocks.streams_to_vector(size, WAVEFORM.antennas)
+    interleaver = blocks.streams_to_vector(size, waveform.antennas)
     sinks = [blocks.file_sink(size, str(path)) for path in users]
     for user, (data, sink) in enumerate(zip(files, sinks, strict=True)):
-        terminal = cop.ofdm_terminal(WAVEFORM, user)
+        terminal = cop.ofdm_terminal(waveform, user)
         top.connect(blocks.vector_source_b(list(data)), (sender, user))
         top.connect((channel, user), terminal)
         top.connect((channel, user), sink)
         top.msg_connect(terminal, "reports", sender, "reports")
-    for antenna in range(WAVEFORM.antennas):
+    for antenna in range(waveform.antennas):
         for block in (channel, interleaver):
             top.connect((sender, antenna), (block, antenna))
-    sinks.append(blocks.file_sink(size * WAVEFORM.antennas, str(antennas)))
+    sinks.append(blocks.file_sink(size * waveform.antennas, str(antennas)))
     top.connect(interleaver, sinks[-1])
     tags = blocks.tag_debug(size, "bursts")
     tags.set_display(False)
@@ -79,9 +81,10 @@ def run_link(files: list[bytes], antennas: Path, users: list[Path]) -> list[dict
     ]
 
 
-def record(folder: Path, sources: list[Path]) -> None:
-    if len(sources) > WAVEFORM.antennas:
-        raise ValueError(f"{len(sources)} files are too many: give at most {WAVEFORM.antennas}")
+def record(folder: Path, sources: list[Path], network: int = 0) -> None:
+    waveform = dataclasses.replace(WAVEFORM, network=network)
+    if len(sources) > waveform.antennas:
+        raise ValueError(f"{len(sources)} files are too many: give at most {waveform.antennas}")
     files = [path.read_bytes() for path in sources]
     if not any(files):
         raise ValueError("every file is empty, so there is nothing to record")
@@ -92,16 +95,16 @@ def record(folder: Path, sources: list[Path]) -> None:
     users = [folder / f"user{user}.sigmf-data" for user in range(len(files))]
     for path in (antennas, *users):
         path.touch()
-    bursts = run_link(files, antennas, users)
+    bursts = run_link(waveform, files, antennas, users)
     for path in (antennas, *users):
         fields = {
             "core:version": "1.0.0",
             "core:datatype": DATATYPE,
             "core:sample_rate": SAMPLE_RATE,
-            "core:num_channels": WAVEFORM.antennas if path is antennas else 1,
+            "core:num_channels": waveform.antennas if path is antennas else 1,
             "core:sha512": sha512(path),
             "core:extensions": [EXTENSION],
-            WAVEFORM_KEY: dataclasses.asdict(WAVEFORM),
+            WAVEFORM_KEY: dataclasses.asdict(waveform),
         }
         document = {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": bursts}
         path.with_suffix(".sigmf-meta").write_text(json.dumps(document, indent=2) + "\n")
@@ -136,7 +139,9 @@ def decode(recording: Path, user: int, output: Path | None) -> None:
     for piece in pieces(samples):
         data += b"".join(terminal.receive(np.frombuffer(piece, SAMPLE)).payloads)
     if not terminal.frames:
-        raise ValueError(f"{samples} has no frame that user {user} can decode: check the user")
+        raise ValueError(
+            f"{samples} has no frame that user {user} can decode: check the user and the network"
+        )
     if terminal.lost_frames:
         raise ValueError(f"user {user} lost {terminal.lost_frames} frames, so nothing is written")
     if output:
@@ -151,6 +156,7 @@ def main() -> int:
     recorder = commands.add_parser("record", help="send a file to each user, and save the samples")
     recorder.add_argument("folder", type=Path, help="a new or empty folder")
     recorder.add_argument("files", nargs="+", type=Path, help="one for each user, up to four")
+    recorder.add_argument("--network", type=int, default=0, help="0 to 65535 (default 0)")
     decoder = commands.add_parser("decode", help="receive one user's payloads from a recording")
     decoder.add_argument("recording", type=Path, help="its .sigmf-meta file")
     decoder.add_argument("user", type=int)
@@ -158,7 +164,7 @@ def main() -> int:
     arguments = parser.parse_args()
     try:
         if arguments.command == "record":
-            record(arguments.folder, arguments.files)
+            record(arguments.folder, arguments.files, arguments.network)
         else:
             decode(arguments.recording, arguments.user, arguments.output)
     except (OSError, ValueError) as error:

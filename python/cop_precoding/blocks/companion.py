@@ -89,7 +89,9 @@ def check_ofdm(name: str, values: dict[str, Any]) -> bool:
     """
     block, required = _OFDM_BLOCKS[name]
     shape = list(inspect.signature(Waveform).parameters)
-    fields = [each for each in (*shape, *inspect.signature(block).parameters) if each in values]
+    # The mode comes early, since the rules for the fields after it depend on it.
+    order = dict.fromkeys([*shape, "reliable", *inspect.signature(block).parameters])
+    fields = [each for each in order if each in values]
 
     def refusal(count: int) -> str | None:
         given = {field: values[field] for field in fields[:count]}
@@ -98,6 +100,8 @@ def check_ofdm(name: str, values: dict[str, Any]) -> bool:
             block(waveform, **required | given)
         except ValueError as error:
             return str(error)
+        except OSError:  # The flowgraph may run in another folder, or on another computer.
+            pass
         return None
 
     if (message := refusal(len(fields))) is None:
