@@ -3,9 +3,11 @@
 
 import pytest
 from gnuradio.cop_precoding.blocks.pacing import Pacer
+from gnuradio.cop_precoding.blocks.prompt_scheduler import PromptScheduler
 from gnuradio.cop_precoding.mac.engine import Engine
 from gnuradio.cop_precoding.mac.plain_scheduler import PlainScheduler
 from gnuradio.cop_precoding.mac.reliable_scheduler import ReliableScheduler
+from gnuradio.cop_precoding.ofdm.csi.report import Report
 
 from ofdm_loop import SMALL, Loop
 
@@ -15,7 +17,7 @@ class Paced:
         self.scheduler = kind(SMALL, 2, "rzf", 3.84e6, 10)
         self.scheduler.set_modulation(16, 0.5)
         self.engine, self.loop = Engine(self.scheduler), Loop("rzf", users=2)
-        self.pacer = Pacer(self.engine, timeout, kind is ReliableScheduler)
+        self.pacer = Pacer(self.engine, timeout, kind is not PlainScheduler)
         self.reports = []
 
     def next(self, wall, written_at=None):
@@ -26,13 +28,17 @@ class Paced:
         self.pacer.send(plan.total)
         self.pacer.note_written(written_at or wall)
         if self.engine.counts["soundings"] == soundings:
+            self.reports = [
+                each for heard in self.loop.send(plan.samples()) for each in heard.reports
+            ]
             return "frames"
         self.reports = [heard.reports[0] for heard in self.loop.send(plan.samples())]
         return "sounding"
 
     def answer(self, reports, wall):
         for report in reports:
-            self.pacer.note_report(self.engine.update(report), wall)
+            if isinstance(taken := self.engine.update(report), Report):
+                self.pacer.note_report(taken, wall)
 
 
 @pytest.fixture
@@ -93,6 +99,22 @@ def test_a_wait_takes_few_calls_and_ends_on_time(paced):
     while not paced.next(wall := wall + paced.pacer.rest_seconds(wall)):
         calls += 1
     assert (calls < 60, wall) == (True, pytest.approx(1, abs=0.002))
+
+
+@pytest.mark.parametrize("code_rate", [0.5, "auto"])
+def test_packets_to_an_idle_link_go_out_at_once_but_a_backlog_gets_a_sounding(code_rate):
+    paced = Paced(PromptScheduler)
+    paced.scheduler.set_modulation(16, code_rate)
+    paced.scheduler.add(0, b"first")
+    paced.next(0)
+    paced.answer(paced.reports, 0)
+    for wall, size in ((0, 0), (0.1, 10), (0.2, 60_000)):
+        if size:
+            assert paced.next(wall) is None
+            paced.scheduler.add(0, bytes(size))
+        assert paced.next(wall) == "frames"
+        paced.answer(paced.reports, wall)
+    assert paced.next(0.2) == "sounding"
 
 
 def test_reliable_frames_run_ahead_of_the_reports_but_not_far():

@@ -8,13 +8,12 @@ import numpy as np
 from .. import limits
 from ..channels.emulator import antenna_scale
 from ..mac.engine import Engine, Scheduler
-from ..mac.link_adaptation import flat_bits
 from ..mac.plain_scheduler import PlainScheduler
-from ..mac.reliable_scheduler import ReliableScheduler
 from ..ofdm.waveform import Waveform
 from ..precoders.threads import MAX_THREADS
 from .burst_sender import NAME, BurstSender
 from .pacing import Pacer, RadioClock
+from .prompt_scheduler import IDLE_INTERVAL, PromptScheduler
 from .runtime.backlog import STREAM
 from .runtime.base import HierBlock, Port
 
@@ -63,8 +62,8 @@ class ofdm_access_point(HierBlock):
             engine = Engine(self._scheduler, max(timeout, IDLE_SECONDS))
         else:
             limits.one_of("reliable", reliable, ("streams", "pdus"))
-            self._scheduler = ReliableScheduler(*link, idle_interval=IDLE_SECONDS)
-            engine = Engine(self._scheduler, IDLE_SECONDS)
+            self._scheduler = PromptScheduler(*link)
+            engine = Engine(self._scheduler, IDLE_INTERVAL)
         self._pacer = Pacer(engine, timeout, reliable is not None)
         antennas, users = waveform.antennas, self._scheduler.users
         stream = STREAM._replace(min_items=max(STREAM.min_items, BUFFERED // max(8, antennas)))
@@ -94,9 +93,6 @@ class ofdm_access_point(HierBlock):
 
     def set_modulation(self, order: int, code_rate: float | str) -> None:
         """Change the order and the rate from the next frame on."""
-        if code_rate == "auto" and isinstance(self._scheduler, ReliableScheduler):
-            for is_folded in (False, True):  # Or else the first packet would wait for its tables.
-                flat_bits(np.zeros(1), is_folded)
         with self._sender.lock:
             self._scheduler.set_modulation(order, code_rate)
 
