@@ -116,9 +116,10 @@ asserts:
 - ${ 'cop_precoding' in globals() or 1 <= users <= (64 if reliable else antennas) and 1 <= antennas <= 64 }
 
 templates:
-    # The name lets a bare auto stand in a field that Companion evaluates.
+    # The name lets a bare auto stand in a field that Companion evaluates. It is a builtin, because
+    # Companion refuses a flowgraph with a block or a variable named as a global of its imports.
     imports: |-
-        auto = 'auto'
+        __import__('builtins').auto = 'auto'
         from gnuradio import cop_precoding
     make: |-
         cop_precoding.ofdm_access_point(

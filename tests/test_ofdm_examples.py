@@ -63,13 +63,17 @@ def compiled(tmp_path_factory):
         text = edited("ofdm_files.grc", folder, access_point=values).read_text()
         flowgraphs.append(folder / f"{name}.grc")
         flowgraphs[-1].write_text(text.replace("id: ofdm_files", f"id: {name}_files"))
+    own = edited("ofdm_files.grc", folder, [("auto", "variable", {"value": "0.5"})]).read_text()
+    flowgraphs.append(folder / "own.grc")
+    flowgraphs[-1].write_text(own.replace("id: ofdm_files", "id: own_auto"))
     flowgraphs += [packet_flowgraph(folder, users) for users in (1, 3)]
     done = grcc(flowgraphs[0], folder, *flowgraphs[1:])
     assert done.returncode == 0, done.stdout + done.stderr
     return folder
 
 
-def test_the_code_rate_may_be_auto(compiled):
+def test_the_code_rate_may_be_auto_and_so_may_a_variables_name(compiled):
+    assert "self.auto = auto = 0.5" in (compiled / "own_auto.py").read_text()
     assert "code_rate='auto'" in (compiled / "quoted_files.py").read_text()
 
 
