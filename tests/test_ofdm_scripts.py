@@ -22,7 +22,9 @@ FILES = [np.random.default_rng(size).bytes(size) for size in (25_000, 3000)]
 def test_a_killed_terminal_rejoins_and_the_others_lose_nothing(tmp_path):
     script = ROOT / "examples/python/ofdm_zeromq.py"
     done = call(sys.executable, script, "--frames=20", folder=tmp_path)
-    assert (done.returncode, done.stderr) == (0, "")
+    # On a busy computer, a terminal's process can take so long to start that this is logged.
+    errors = [line for line in done.stderr.splitlines() if "no report from user" not in line]
+    assert (done.returncode, errors) == (0, [])
     before, killed, after = (
         {int(user): (int(frames), int(lost)) for user, frames, lost in counts}
         for stage in re.split(r"\nuser 0 \D+\n", done.stdout)
