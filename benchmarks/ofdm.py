@@ -18,6 +18,7 @@ from gnuradio.cop_precoding.channels.multipath import Multipath
 from gnuradio.cop_precoding.channels.tdl import DelayLine
 
 from link import held_to
+from ofdm_packets import ip_table, latency_table
 from peers import sionna
 from timing import REPEATS, Table, against, figure
 
@@ -37,6 +38,9 @@ def tables(images: Path) -> Iterator[tuple[str, Table]]:
         yield "terminal", terminal_table()
         yield "empty_air", empty_air_table()
         yield "access_point", access_point_table()
+        yield "latency", latency_table()
+        if table := ip_table():
+            yield "ip", table
         yield "coded_link", link_table()
 
 
