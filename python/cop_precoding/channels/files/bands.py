@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A wideband file's draws on the subcarriers of a waveform, with their gaps filled."""
 
+import functools
 import hashlib
 import itertools
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from .file import ChannelFile
 from .formats.variable import ChannelFileError
 from .interpolation import interpolated
 
-_SURVEYED_DRAWS = 16
+_SURVEYED_DRAWS, _SURVEYED_SERIES = 16, 1
 _MAX_OVERHANG = 3
 """Subcarriers of a guard band that may be filled. A rich channel is still met to -55 dB there."""
 _MAX_ERROR = 0.25
@@ -24,8 +25,11 @@ _MAX_ERROR = 0.25
 class Bands:
     """Takes the middle `subcarriers` of the band that the file's values span."""
 
-    def __init__(self, file: ChannelFile, fft: int, subcarriers: int, prefix: int) -> None:
-        self._file = file
+    def __init__(
+        self, file: ChannelFile, fft: int, subcarriers: int, prefix: int, snapshots: int = 0
+    ) -> None:
+        self._file, self._stored = file, functools.partial(file.bands, snapshots)
+        self._surveyed = _SURVEYED_SERIES if snapshots else _SURVEYED_DRAWS
         corners = [band[:, :8, :8].copy() for band in self._first_stored()]
         if not corners:
             raise ChannelFileError(
@@ -43,12 +47,12 @@ class Bands:
         self._wanted = first + np.arange(subcarriers)
         self._check_reach(span)
 
-        self.draws, most_zeros, sparsest = 0, 0, next(file.bands())
-        for band in file.bands():
+        self.draws, most_zeros, sparsest = 0, 0, next(self._stored())
+        for band in self._stored():
             self.draws += 1
-            if (zeros := int(_empty(band).sum())) > most_zeros:
+            if (zeros := int(_empty(band, file.antennas).sum())) > most_zeros:
                 most_zeros, sparsest = zeros, band
-        empty = _empty(sparsest[self._order]).reshape(len(self._tones), -1)
+        empty = _empty(sparsest[self._order], file.antennas).reshape(len(self._tones), -1)
         self.step = _step(self._tones[~empty[:, empty.sum(axis=0).argmax()]])
         """The usual distance between the subcarriers that the sparsest link has."""
         if self.step * prefix > fft:
@@ -69,19 +73,21 @@ class Bands:
         reading = f"{file.digest} {len(file.live)} {self.draws}"
         if most_zeros or not np.array_equal(placement.tones[file.live], np.arange(len(file.live))):
             reading += f" placed at {placement.tones.tolist()}"
+        if snapshots:
+            reading += f" in time along {file.times}"
         self.digest = hashlib.sha256(reading.encode()).hexdigest()
 
     def starting_at(self, first: int) -> Iterator[ComplexArray]:
         """Yield each draw as (subcarriers, users, antennas)."""
-        return (self._filled(band)[0] for band in itertools.islice(self._file.bands(), first, None))
+        return (self._filled(band)[0] for band in itertools.islice(self._stored(), first, None))
 
     def _first_stored(self) -> Iterator[ComplexArray]:
-        return itertools.islice(self._file.bands(), _SURVEYED_DRAWS)
+        return itertools.islice(self._stored(), self._surveyed)
 
     def _filled(self, stored: ComplexArray) -> tuple[ComplexArray, float]:
         """The band, and the largest expected error of a filled subcarrier."""
         band, used = stored[self._order], np.isin(self._tones, self._wanted)
-        empty = _empty(band)
+        empty = _empty(band, self._file.antennas)
         if used.sum() == len(self._wanted) and not empty.any():
             return band[used], 0
         filled, errors = interpolated(self._tones, band, empty, self._wanted)
@@ -137,11 +143,12 @@ def _step(tones: CountArray) -> int:
     return int(np.median(np.diff(tones))) if len(tones) > 1 else 1
 
 
-def _empty(band: ComplexArray) -> NDArray[np.bool_]:
+def _empty(band: ComplexArray, antennas: int) -> NDArray[np.bool_]:
     """Zeros that fill a user's row or an antenna's column, on a link that is not dead.
 
     A lone zero is a value, as coarse integers often have.
     """
     zeros = band == 0
+    rows = zeros.reshape(*band.shape[:2], -1, antennas).all(axis=3).repeat(antennas, axis=2)
     columns = zeros.all(axis=1, keepdims=True) & (band.shape[1] > 1)
-    return np.asarray((zeros.all(axis=2, keepdims=True) | columns) & ~zeros.all(axis=0))
+    return np.asarray((rows | columns) & ~zeros.all(axis=0))

@@ -34,7 +34,8 @@ class ChannelFile:
     """The matrices of a file or of an array, checked in one pass and then streamed.
 
     The arguments are the app's --channel-* flags, which the messages name. `users` and `antennas`
-    give the size for raw and text files, and are checked against any other.
+    give the size for raw and text files, and are checked against any other. Up to
+    `scheduled_users` may outnumber the antennas, for a link that serves them in turn.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class ChannelFile:
         skip_nan: bool = False,
         users: int | None = None,
         antennas: int | None = None,
+        scheduled_users: int = 0,
     ) -> None:
         self._path = Path("matrices" if isinstance(source, np.ndarray) else source).expanduser()
         self.name = self._path.name
@@ -90,7 +92,8 @@ class ChannelFile:
             self.antennas = self._layout.antennas
             # In raw and text files, `users` counts those stored, before any subset is taken.
             stored = chosen.reshape or (chosen.settled and users == self._layout.users)
-            self._check_size(arrays[0], None if stored else users, antennas)
+            self._check_size(arrays[0], None if stored else users, antennas, scheduled_users)
+            self.times = self._layout.times
             self._labels = functools.partial(choose_labels, chosen, found, arrays[0].shape)
             self.live = self._live_subcarriers()
             """Which subcarriers hold a value other than zero or NaN, in any draw."""
@@ -134,15 +137,19 @@ class ChannelFile:
                 if not repeat:
                     return
 
-    def bands(self) -> Iterator[ComplexArray]:
-        """Yield each draw without a NaN as (live subcarriers, users, antennas), scaled whole."""
+    def bands(self, snapshots: int = 0) -> Iterator[ComplexArray]:
+        """Yield each draw without a NaN as (live subcarriers, users, antennas), scaled whole.
+
+        With `snapshots`, a draw is the first so many along the time axis. They stand side by side
+        as more antennas, so that whatever scales or delays a user treats them all alike.
+        """
         with self._naming_the_file():
             self._band_axis()
-            for stored in self._layout.bands():
+            for stored in self._layout.bands(snapshots):
                 band = self._served(stored)[self.live]
                 if _finite(band).all():
                     rows = self._scaled(band.swapaxes(0, 1).reshape(self.users, -1))
-                    yield rows.reshape(self.users, -1, self.antennas).swapaxes(0, 1)
+                    yield rows.reshape(self.users, -1, band.shape[2]).swapaxes(0, 1)
 
     def placement(self, sample: ComplexArray, fft: int) -> Placement:
         """Where the subcarriers lie. `sample` is some of bands(), side by side."""
@@ -158,7 +165,7 @@ class ChannelFile:
                 f", and its labels give {','.join(self._layout.axes)}: name that index subcarrier, "
                 "and give every draw the same subcarriers, with zeros where it has none"
             )
-        raise ChannelFileError(f"--link ofdm needs one axis called subcarrier{advice}")
+        raise ChannelFileError(f"a wideband link needs one axis called subcarrier{advice}")
 
     @contextlib.contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -180,7 +187,9 @@ class ChannelFile:
             raise ChannelFileError(f"{self._chosen.name} is {array}, which is not CSI; {way_out}")
         self._notes.append(f"every value is real; {way_out}")
 
-    def _check_size(self, array: Array, users: int | None, antennas: int | None) -> None:
+    def _check_size(
+        self, array: Array, users: int | None, antennas: int | None, scheduled_users: int
+    ) -> None:
         found = (
             f"{self._chosen.name} is {shape_text(array.shape)}, read as {self._layout.users} users "
             f"and {self.antennas} antennas"
@@ -197,13 +206,13 @@ class ChannelFile:
                 f"{found}, past the limit of {limits.MAX_ANTENNAS} antennas or {MAX_STORED_MATRIX} "
                 "values a draw: check --channel-axes"
             )
-        if self.users > self.antennas:
-            example = ""
+        if self.users > (most := max(self.antennas, scheduled_users)):
+            limit, example = "antennas" if most == self.antennas else most, ""
             if self._layout.axes == ("draw", "user", "antenna") and array.shape[0] <= self.users:
                 example = " user,antenna,draw if the draws are last"
             raise ChannelFileError(
-                f"{found}, which is more users than antennas: set the order with --channel-axes"
-                f"{example}, or serve some of them with --channel-users 0-{self.antennas - 1}"
+                f"{found}, which is more users than {limit}: set the order with --channel-axes"
+                f"{example}, or serve some of them with --channel-users 0-{most - 1}"
             )
         if users not in (None, self.users) or antennas not in (None, self.antennas):
             raise ChannelFileError(

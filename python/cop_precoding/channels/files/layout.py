@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._arrays import ComplexArray, CountArray
-from .formats.names import ROLES, names_tones
+from .formats.names import ROLES, names_time, names_tones
 from .formats.variable import Array, Axes, ChannelFileError, from_parts, shape_text
 
 CHUNK_VALUES = 1 << 20
@@ -63,6 +63,8 @@ class Layout:
         self.band_axis = found[0] if len(found) == 1 else None
         """The frequency axis."""
         self.subcarriers = 1 if self.band_axis is None else shape[self.band_axis]
+        self.times = {axis: shape[axis] for axis in self._draw_axes if names_time(axes[axis])}
+        """The length of each axis that is called time."""
 
     def locate(self, matrices: CountArray) -> tuple[CountArray, CountArray]:
         """The band and the subcarrier of each matrix, from its place in the sequence."""
@@ -101,15 +103,25 @@ class Layout:
         names[longest], names[roles[0]], names[roles[1]] = "subcarrier", "user", "antenna"
         return f". If that is the one of length {max(shape)}, give --channel-axes {','.join(names)}"
 
-    def bands(self) -> Iterator[ComplexArray]:
-        """Yield each draw as (subcarriers, users, antennas), if there is a frequency axis."""
-        others = [axis for axis in self._draw_axes if axis != self.band_axis]
-        region = [slice(None)] * len(self.axes)
+    def bands(self, snapshots: int = 0) -> Iterator[ComplexArray]:
+        """Yield each draw as (subcarriers, users, antennas), if there is a frequency axis.
+
+        With `snapshots`, a draw is the first so many along the time axis, side by side.
+        """
+        time = next(iter(self.times)) if snapshots else None
+        others = [axis for axis in self._draw_axes if axis not in (self.band_axis, time)]
+        region = [slice(snapshots if axis == time else None) for axis in range(len(self.axes))]
         for array in self._arrays:
             for position in np.ndindex(*(array.shape[axis] for axis in others)):
                 for axis, index in zip(others, position, strict=True):
                     region[axis] = slice(index, index + 1)
-                yield self._matrices(array, tuple(region))
+                band = self._matrices(array, tuple(region))
+                if time is not None:
+                    matrix = band.shape[1:]
+                    if time < (self.band_axis or 0):
+                        band = band.reshape(snapshots, -1, *matrix).swapaxes(0, 1)
+                    band = band.reshape(-1, snapshots, *matrix).swapaxes(1, 2)
+                yield band.reshape(self.subcarriers, self.users, -1)
 
     def _matrices(self, array: Array, region: tuple[slice, ...]) -> ComplexArray:
         last = [self.axes.index(role) for role in ROLES if role in self.axes]

@@ -10,11 +10,17 @@ import scipy.linalg
 from ..._arrays import AnyArray, ComplexArray, CountArray, RealArray
 from .bands import Bands
 from .file import ChannelFile
+from .snapshots import Timeline
 from .subcarriers import jump
 
 _SURVEYED_USERS = 128
 _NOTABLE = 1e-3
 """A share of the power past the prefix that limits the SINR to about 40 dB."""
+
+
+def lead(fft: int) -> int:
+    """The common delay in samples, which leaves room for the fit's precursors."""
+    return fft // 4
 
 
 class Taps:
@@ -35,12 +41,22 @@ class WidebandFile:
     Each user's paths are moved to the same delay, as its terminal's timing would move them.
     """
 
-    def __init__(self, file: ChannelFile, fft: int, subcarriers: int, prefix: int) -> None:
+    def __init__(
+        self,
+        file: ChannelFile,
+        fft: int,
+        subcarriers: int,
+        prefix: int,
+        timeline: Timeline | None = None,
+    ) -> None:
+        """With a `timeline`, a draw is a series of snapshots, as ChannelFile.bands() has them."""
         self._file, self._fft, self._prefix = file, fft, prefix
         self._bins = np.arange(subcarriers) - subcarriers // 2
         self.name, self.users, self.antennas = file.name, file.users, file.antennas
-        self._bands = Bands(file, fft, subcarriers, prefix)
+        snapshots = timeline.snapshots_of(file, fft) if timeline else 0
+        self._bands = Bands(file, fft, subcarriers, prefix, snapshots)
         self.draws, self.digest, bands = self._bands.draws, self._bands.digest, self._bands.sample
+        self._motion = timeline.survey(file, bands[0]) if timeline else []
         rows = np.concatenate(bands, axis=1)[:, :_SURVEYED_USERS, :8]
         self._jump = jump(rows) if self._bands.step == 1 else None
         self._late = self._late_shares(rows, prefix)
@@ -54,7 +70,7 @@ class WidebandFile:
         stored, used = len(self._file.live), len(self._bins)
         lines = [
             self._file.describe(f"{self.draws} draws of {stored} subcarriers"),
-            *(f"  {line}" for line in self._bands.notes),
+            *(f"  {line}" for line in (*self._bands.notes, *self._motion)),
             f"  fitted: {used} neighbouring subcarriers of an FFT of {self._fft}, and as many "
             f"taps match them to {10 * np.log10(self._error + 1e-15):.0f} dB",
             f"  {self._late.mean():.2%} of the power lies past the prefix of {self._prefix} "
@@ -98,7 +114,7 @@ class WidebandFile:
     def _fitted(self, band: ComplexArray) -> tuple[ComplexArray, AnyArray]:
         """The taps of least power over the band's own delay profile, and the band that they fit."""
         profiles = self._profiles(band)
-        shifts: CountArray = _windows(profiles, self._prefix).argmax(axis=1) - self._fft // 4
+        shifts: CountArray = _windows(profiles, self._prefix).argmax(axis=1) - lead(self._fft)
         moved = band * np.exp(2j * np.pi * np.outer(self._bins, shifts) / self._fft)[..., None]
         prior = np.mean([np.roll(*each) for each in zip(profiles, -shifts, strict=True)], axis=0)
         prior += 1e-12

@@ -78,6 +78,11 @@ def names_tones(name: str) -> bool:
     return bool(found) and found <= _TONE | _FREQUENCY
 
 
+def names_time(name: str) -> bool:
+    """As time, timestamp or time_ms does."""
+    return set(words(name)) - _FILLER in ({"time"}, {"timestamp"})
+
+
 def is_frequency(name: str) -> bool:
     """As freq or subcarrier_hz is, and freq_index is not."""
     found = set(words(name))
