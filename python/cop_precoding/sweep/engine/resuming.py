@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from ...precoders.spec import parse_spec
 from ..results.data import AnyResult, R
 from ..results.settings import Settings
-from .stopping import CHECK_EVERY, judged
+from .stopping import judged
 
 _EXTENSIBLE = ("snr_db", "channels", "precision", "max_channels")
 
@@ -53,7 +53,7 @@ def obstacles(stored: AnyResult, wanted: Settings) -> Iterator[str]:
     if (most := max(point.draws for _, point in stored.points())) > wanted.last_draw:
         yield f"{most} channels, which is more than {wanted.last_draw}"
     # Past its first check, a point may have gone by a draw at which the new rule would stop it.
-    if wanted.channels is None and most > CHECK_EVERY:
+    if wanted.channels is None and most > wanted.check_every:
         if old.channels is not None:
             yield f"channels {old.channels}, not a precision"
         elif wanted.precision > old.precision:

@@ -10,13 +10,10 @@ from ..results.point import Point
 from ..results.settings import Settings
 from .unit import Workload
 
-CHECK_EVERY = 100
-"""A point's precision is judged at multiples of this many draws, however the work is divided."""
-
 
 def judged(settings: Settings, point: Point) -> Point:
     """The point, marked as finished if it stops here under these settings."""
-    checked = settings.channels is None and point.draws % CHECK_EVERY == 0
+    checked = settings.channels is None and point.draws % settings.check_every == 0
     finished = point.draws >= settings.last_draw or (
         checked and point.precision <= settings.precision
     )
@@ -35,7 +32,7 @@ def _advanced(settings: Workload, point: Point, counts: Any) -> Point:
     used, draws = 0, len(counts[0])
     adaptive = settings.channels is None
     while not point.finished and used < draws:
-        step = CHECK_EVERY - point.draws % CHECK_EVERY if adaptive else draws
+        step = settings.check_every - point.draws % settings.check_every if adaptive else draws
         some = counts._make(values[used : used + step] for values in counts)
         point = judged(settings, point.plus(some, settings.symbols_per_draw))
         used += step

@@ -104,7 +104,10 @@ def _placed(rows: list[dict[str, str]], settings: Settings) -> dict[tuple[int, i
     points: dict[tuple[int, int], Document] = {}
     kinds = {name: type(value) for name, value in settings.empty_point(0.0).as_stored().items()}
     for row in rows:
-        point = {name: _number(name, row[name], kind) for name, kind in kinds.items()}
+        point: Document = {
+            name: row[name] if kind is str else _number(name, row[name], kind)
+            for name, kind in kinds.items()
+        }
         where = f"{row['precoder']} at {point['snr_db']:g} dB"
         snr = min(range(len(snrs_db)), key=lambda index: abs(snrs_db[index] - point["snr_db"]))
         free = [index for index in places[row["precoder"].strip()] if (index, snr) not in points]

@@ -19,7 +19,8 @@ def to_matlab(document: dict[str, Any]) -> bytes:
     snrs_db = [db for db in document["config"]["snr_db"] if any(db in curve for curve in curves)]
     variables: dict[str, Any] = {
         name: np.array([[curve.get(db, {}).get(name) for curve in curves] for db in snrs_db], float)
-        for name in document["curves"][0]["points"][0]
+        for name, first in document["curves"][0]["points"][0].items()
+        if not isinstance(first, str)
     }
     variables["snr_db"] = np.array(snrs_db, float)[:, None]
     variables["precoders"] = np.array([document["config"]["precoders"]], object)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
 from .data import AnyResult
@@ -30,6 +31,13 @@ def style(index: int) -> dict[str, Any]:
         "markerfacecolor": "white",
         "linewidth": 1.2,
     }
+
+
+def draw_estimates(axes: Any, rows: Sequence[Sequence[float]], look: dict[str, Any]) -> Any:
+    """A curve with its intervals, from rows of x, value, low and high."""
+    x, values, low, high = np.reshape(sorted(map(tuple, rows)), (-1, 4)).T
+    axes.vlines(x, low, high, color=look["color"], linewidth=0.7)
+    return axes.plot(x, values, **look)[0]
 
 
 class _NotebookFigure(Figure):

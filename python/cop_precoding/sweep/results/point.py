@@ -27,7 +27,7 @@ class Point(ABC):
         return {field.name: field.name for field in dataclasses.fields(self)}
 
     def as_stored(self) -> dict[str, Any]:
-        """One number under each name. A point with a sum for each user gives each a name."""
+        """One number or text under each name. A sum for each user has a name for each."""
         return {name: vars(self)[field] for name, field in self.stored().items()}
 
     def restored(self, stored: dict[str, Any]) -> "Point":

@@ -27,6 +27,8 @@ class Settings(ABC):
     """The fields that hold a list with an entry for each precoder."""
     by_precoder: ClassVar[tuple[str, ...]] = ("plugins",)
     """Those that hold a dict by a precoder's name. They are only stored while they are used."""
+    check_every: ClassVar[int] = 100
+    """A point's precision is judged at multiples of so many draws, however the work is divided."""
 
     users: int
     antennas: int

@@ -112,7 +112,9 @@ def _result(document: Document, kind: type[R], settings: Settings) -> R:
 
 def _point(empty: Point, entry: Document) -> Point:
     for name, zero in empty.as_stored().items():
+        value = entry[name]
         allowed = int | float if isinstance(zero, float) else int
-        if not isinstance(entry[name], allowed) or not math.isfinite(entry[name]):
-            raise ValueError(f"{name} is {entry[name]!r}")
+        is_number = isinstance(value, allowed) and math.isfinite(value)
+        if not (isinstance(value, str) if isinstance(zero, str) else is_number):
+            raise ValueError(f"{name} is {value!r}")
     return empty.restored(entry)

@@ -2,6 +2,7 @@
 """The flags that replace a link's channel model with the user's own channels."""
 
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,8 @@ READING = {
     "axes": _flag(
         "channel_axes",
         "their order (default: the file's names, or draw,user,antenna); part is real and "
-        "imaginary, subcarrier is frequency with --link ofdm, and any other name is more draws",
+        "imaginary, subcarrier is frequency with --link ofdm or packets, time is time with --link "
+        "packets, and any other name is more draws",
         metavar="AXES",
     ),
     "scale": _flag(
@@ -59,7 +61,10 @@ def has_channels(flags: Flags) -> bool:
     return any(vars(flags)[flag.name] is not None for flag in SOURCES)
 
 
-def open_file(flags: Flags, is_wideband: bool = False) -> tuple[ChannelFile, dict[str, Any]]:
+def open_file(
+    flags: Flags, axes: Sequence[str] = (), scheduled_users: int = 0
+) -> tuple[ChannelFile, dict[str, Any]]:
+    """`axes` are those that `matrices` should have between the draws and the users."""
     options = {
         key: value for key, flag in READING.items() for value in flags.given(flag.name).values()
     }
@@ -67,13 +72,14 @@ def open_file(flags: Flags, is_wideband: bool = False) -> tuple[ChannelFile, dic
         name: limits.whole_number(name, value, 1, limits.MAX_ANTENNAS)
         for name, value in flags.given("users", "antennas").items()
     }
+    size["scheduled_users"] = scheduled_users
     if flags.matrices is None:
         file = ChannelFile(flags.channel_file or "", **options, **size)
     else:
         refuse(flags.given("channel_file"), "not with matrices")
         options.setdefault("scale", "none")
         matrices = limits.numbers("matrices", flags.matrices)
-        if is_wideband and matrices.ndim == 4:
-            options.setdefault("axes", "draw,subcarrier,user,antenna")
+        if axes and matrices.ndim == len(axes) + 3:
+            options.setdefault("axes", f"draw,{','.join(axes)},user,antenna")
         file = ChannelFile(matrices, **options, **size)
     return file, {"name": file.name, "sha256": file.digest, "scale": "user", **options}

@@ -5,10 +5,16 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .... import limits
+from ...._arrays import ComplexArray
 from ....channels import emulator
 from ....channels.emulator import Interference, Propagation
+from ....channels.files.snapshots import Timeline
 from ....channels.files.wideband import WidebandFile
+from ....channels.front_end import Impairments
+from ....channels.randomness import DrawGenerator, Purpose
 from ....channels.tdl import PROFILES
 from ....ofdm.waveform import Waveform
 from ...errors import refuse
@@ -62,22 +68,53 @@ class WidebandSettings:
     def waveform(self, antennas: int) -> Waveform:
         return Waveform(antennas, self.fft, self.subcarriers, self.prefix, self.symbols)
 
-    def check_air(self, waveform: Waveform) -> None:
+    @property
+    def evm(self) -> float:
+        """As a ratio of powers."""
+        return 0.0 if self.evm_db is None else float(10 ** (self.evm_db / 10))
+
+    def faults(self, waveform: Waveform, users: int, seed: int, draw: int) -> list[Impairments]:
+        """Of each user's radio. Its offsets go up or down at random."""
+        generator = DrawGenerator(seed, Purpose.OFFSETS)
+        signs = 2 * generator.labels(range(draw, draw + 1), range(2), users, 2) - 1
+        offsets = signs[0] * self.frequency_offset, signs[1] * self.clock_offset
+        faults = emulator.impairments(waveform, users, 0, *offsets, self.phase_noise)
+        return self.interference.added_to(faults, waveform, self.sample_rate)
+
+    def with_evm(self, burst: ComplexArray, seed: int, stream: int, first: int = 0) -> ComplexArray:
+        """Add the transmitter's noise: that of one stream of the seed, from sample `first` on."""
+        if not self.evm:
+            return burst
+        samples, antennas = burst.shape
+        variance = self.evm * self.fft / self.subcarriers / antennas
+        noise = DrawGenerator(seed, Purpose.DISTORTION).gaussian(
+            range(stream, stream + 1), range(first, first + samples), antennas, variance
+        )
+        return np.asarray(burst + noise[0])
+
+    def channel_phrase(self, channel_file: dict[str, Any] | None) -> str:
+        model = f"{self.profile.upper()} {self.delay_spread * 1e9:g} ns"
+        return str(channel_file["name"]) if channel_file else model
+
+    def check_air(self, waveform: Waveform, users: int = 1) -> None:
         limits.real_number("frequency-offset", self.frequency_offset, 0, limits.MAX_OFFSET)
         limits.real_number("clock-offset", self.clock_offset, 0, 1000)
         emulator.impairments(waveform, 1, phase_noise=self.phase_noise)
-        self.propagation.draw(1, 1, 0)
+        self.propagation.draw(users, 1, 0)
         self.interference.added_to([], waveform, self.sample_rate)
         if self.evm_db is not None:
             limits.real_number("evm-db", self.evm_db, -100, 0)
         if self.clip_db is not None:
             limits.real_number("clip-db", self.clip_db, 0, 100)
 
-    def open_channels(self, flags: Flags) -> tuple[WidebandFile, dict[str, Any]]:
-        file, record = open_file(flags, is_wideband=True)
+    def open_channels(
+        self, flags: Flags, timeline: Timeline | None = None, scheduled_users: int = 0
+    ) -> tuple[WidebandFile, dict[str, Any]]:
+        axes = ("time", "subcarrier") if timeline and timeline.step else ("subcarrier",)
+        file, record = open_file(flags, axes, scheduled_users)
         next(file.bands(), None)  # A file without that axis is refused before its size is.
         waveform = self.waveform(file.antennas)
-        wide = WidebandFile(file, waveform.fft, waveform.subcarriers, waveform.prefix)
+        wide = WidebandFile(file, waveform.fft, waveform.subcarriers, waveform.prefix, timeline)
         return wide, record | {"sha256": wide.digest}
 
 

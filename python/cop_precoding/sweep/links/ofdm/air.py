@@ -9,7 +9,6 @@ import scipy.fft
 from ...._arrays import ComplexArray
 from ....channels import emulator
 from ....channels.multipath import Multipath, Responses
-from ....channels.randomness import DrawGenerator, Purpose
 from ....channels.tdl import SINC_TAPS
 from ....ofdm.transmit.bursts import UNCLIPPED, Plan
 from ....ofdm.waveform import grid_of
@@ -38,15 +37,8 @@ class Air:
         self._link, self._paths, self._seed = link, paths, settings.seed
         self._waveform = waveform = link.waveform(settings.antennas)
         self._first_burst, self._users = draw * (link.frames + 2) + 1, settings.users
-        generator = DrawGenerator(settings.seed, Purpose.OFFSETS)
-        signs = 2 * generator.labels(range(draw, draw + 1), range(2), settings.users, 2) - 1
-        offsets = signs[0] * link.frequency_offset
-        self._faults = emulator.impairments(
-            waveform, settings.users, 0, offsets, signs[1] * link.clock_offset, link.phase_noise
-        )
-        self._faults = link.interference.added_to(self._faults, waveform, link.sample_rate)
+        self._faults = link.faults(waveform, settings.users, settings.seed, draw)
         self._steady = None if paths.doppler else Multipath(paths)
-        self._evm = 0.0 if link.evm_db is None else 10 ** (link.evm_db / 10)
 
     def time(self, burst: int) -> int:
         """When a burst begins, in samples."""
@@ -64,15 +56,7 @@ class Air:
         x = plan.samples(
             UNCLIPPED if clip_db is None else emulator.antenna_scale(waveform, clip_db)
         )
-        if self._evm:
-            variance = self._evm * waveform.fft / waveform.subcarriers / waveform.antennas
-            generator = DrawGenerator(self._seed, Purpose.DISTORTION)
-            x = (
-                x
-                + generator.gaussian(
-                    range(number, number + 1), range(len(x)), x.shape[1], variance
-                )[0]
-            )
+        x = self._link.with_evm(x, self._seed, number)
         # The silence also empties the filter, so that a still channel's serves the next burst.
         silence = self._paths.length + waveform.prefix + SINC_TAPS + len(x) // 500
         # A running terminal has found the tones before a burst comes.
@@ -102,5 +86,6 @@ class Air:
 
     def over_noise(self, channels: ComplexArray, snr_db: float) -> ComplexArray:
         """Each row over the deviation of its user's noise, with the transmitter's own."""
-        noises = 10 ** (-snr_db / 10) + self._evm * np.square(np.abs(channels)).mean(axis=(0, 2))
+        powers = np.square(np.abs(channels)).mean(axis=(0, 2))
+        noises = 10 ** (-snr_db / 10) + self._link.evm * powers
         return np.asarray(channels * noises[:, None] ** -0.5, np.complex64)

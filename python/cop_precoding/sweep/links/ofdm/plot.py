@@ -9,7 +9,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...engine.statistics import snr_at
-from ...results.plots import SNR_LABEL, Legend, add_legend, new_figure, style, title_and_labels
+from ...results.plots import (
+    SNR_LABEL,
+    Legend,
+    add_legend,
+    draw_estimates,
+    new_figure,
+    style,
+    title_and_labels,
+)
 from ..common.error_plot import draw_curves, finish_axes
 from .point import FramePoint
 from .settings import TARGET_FER, CodedResult
@@ -34,11 +42,8 @@ def fer_figure(
 
 
 def draw_throughput(axes: Any, curve: Sequence[FramePoint], index: int) -> Any:
-    points = sorted((point for point in curve if point.draws), key=lambda point: point.snr_db)
-    snrs_db, look = [point.snr_db for point in points], style(index)
-    values, low, high = np.array([point.throughput for point in points]).reshape(-1, 3).T
-    axes.vlines(snrs_db, low, high, color=look["color"], linewidth=0.7)
-    return axes.plot(snrs_db, values, **look)[0]
+    points = [point for point in curve if point.draws]
+    return draw_estimates(axes, [(each.snr_db, *each.throughput) for each in points], style(index))
 
 
 def draw_capacity(axes: Any, curve: Sequence[FramePoint]) -> tuple[Any, str]:

@@ -26,13 +26,12 @@ def conditions(settings: CodedSettings) -> list[str]:
     modulation = (
         "adaptive" if link.is_adaptive else f"{settings.qam}QAM at rate {link.code_rate:.3g}"
     )
-    model = f"{link.profile.upper()} {link.delay_spread * 1e9:g} ns"
     said = ("code_rate", "csi", "profile", "delay_spread", "sounding_interval", "frames")
     changed = {name: value for name, value in link.as_dict().items() if value != defaults[name]}
     return [
         f"{settings.users} x {settings.antennas}",
         modulation,
-        str(settings.channel_file["name"]) if settings.channel_file else model,
+        link.channel_phrase(settings.channel_file),
         f"{link.csi} CSI",
         f"a sounding every {link.sounding_interval} frames",
         *(f"{name} {value:g}" for name, value in changed.items() if name not in said),
