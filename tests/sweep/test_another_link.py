@@ -50,7 +50,7 @@ class RatePoint(Point):
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Own(WidebandSettings):
     doppler: tuple[float, ...] = setting(None, "F", "in Hz for each user", nargs="+")
-    duration: float = setting(1, "S", "in seconds")
+    length: float = setting(1, "S", "in seconds")
 
 
 def run_unit(unit):
@@ -132,9 +132,9 @@ def test_it_runs_resumes_and_is_stored(name):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--duration 2", "--duration: only for --link toy"),
-        ("--fft 64", "--fft: only for --link ofdm or toy"),
-        ("--link ofdm --duration 2", "--duration: not with --link ofdm"),
+        ("--length 2", "--length: only for --link toy"),
+        ("--fft 64", "--fft: only for --link ofdm or packets or toy"),
+        ("--link ofdm --length 2", "--length: not with --link ofdm"),
         ("--link toy --frames 2 --gain 1", "--frames, --gain: not with --link toy"),
         ("--link ofdm --doppler 1 2", "unrecognized arguments: 2"),
     ],
@@ -148,6 +148,7 @@ def test_the_help_gives_each_meaning_of_a_flag(capsys):
     with pytest.raises(SystemExit):
         cli.main(["--help"])
     text = " ".join(capsys.readouterr().out.split())
-    assert "block; with --link ofdm, in Hz; with --link toy, in Hz for each user" in text
-    assert "--duration S in seconds (default 1)" in text
+    assert "block; with --link ofdm, in Hz; with --link packets, in Hz, for all" in text
+    assert "for each; with --link toy, in Hz for each user" in text
+    assert "--length S in seconds (default 1)" in text
     assert text.count("its FFT size") == 1

@@ -234,6 +234,8 @@ def test_the_manuals_dask_cluster_stays_on_loopback_and_may_lose_a_worker(tmp_pa
         assert app(*plugin, cluster).stdout == app(*plugin).stdout
         coded = "--link ofdm --users 2 --precoder greedy --snr 25 --channels 3 --plugin", plugin[1]
         assert app(*coded, cluster).stdout == app(*coded).stdout
+        loop = coded[0].replace("ofdm", "packets --settle 0 --duration 0.007"), plugin[1]
+        assert app(*loop, cluster).stdout == app(*loop).stdout
     assert process.returncode == 0, errors
     assert curves(path) == unbroken
 

@@ -29,7 +29,7 @@ def parse_arguments(argv: list[str] | None) -> dict[str, Any]:
     parser = _Parser(
         prog="mu_mimo_cop.py",
         usage="%(prog)s [flags]",
-        description="Measure error-rate curves of multi-user MIMO precoders on a GNU Radio link.",
+        description="Measure the error rates and the goodput of multi-user MIMO precoders.",
         epilog=_precoder_list(),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         argument_default=argparse.SUPPRESS,

@@ -20,6 +20,22 @@ class Purpose(IntEnum):
     OFFSETS = 6
     DISTORTION = 7
     INTERFERENCE = 8
+    TRAFFIC = 9
+    FEEDBACK = 10
+
+
+class Stream:
+    """Numbers that are taken one after another, as a closed loop comes to need them."""
+
+    def __init__(self, seed: int, purpose: Purpose, *keys: int) -> None:
+        self._bits = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(purpose, *keys)))
+
+    def uniform(self) -> float:
+        """Above 0, and at most 1."""
+        return ((int(self._bits.random_raw()) >> 11) + 1) / 2**53
+
+    def bytes(self, count: int) -> bytes:
+        return self._bits.random_raw(-(-count // 8)).tobytes()[:count]
 
 
 class DrawGenerator:

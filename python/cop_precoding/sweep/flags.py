@@ -82,7 +82,7 @@ def _common_flags() -> list[Flag]:
         sweep("channels", "run exactly C draws at every SNR", type=int, metavar="C"),
         sweep(
             "precision",
-            "or run a point until its 95% interval is within P times its SER (default "
+            "or run a point until its 95% interval is within P times its main figure (default "
             f"{default.precision})",
             type=float,
             metavar="P",

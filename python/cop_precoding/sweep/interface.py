@@ -18,11 +18,12 @@ from .results.files import check_plot_path
 
 
 def sweep(**keywords: Any) -> Result:
-    """Measure error rates, as mu_mimo_cop.py does with the same settings.
+    """Measure error rates or goodputs, as mu_mimo_cop.py does with the same settings.
 
     Each of its flags is a keyword, with underscores; --precoder is `precoders` and --snr is
     `snr_db`. `matrices` is an array of draws x users x antennas to use as it is, in place of a
-    channel file; with link="ofdm" it is draws x subcarriers x users x antennas.
+    channel file; with link="ofdm" or "packets" it is draws x subcarriers x users x antennas, and
+    with `time_step` it is draws x time x subcarriers x users x antennas.
     Under IPython or Jupyter, an interrupt returns what was measured so far.
     """
     job = Job(Request(**keywords))

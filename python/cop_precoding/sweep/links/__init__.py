@@ -4,6 +4,7 @@
 from .common.link import Link
 from .narrowband.link import Narrowband
 from .ofdm.link import Ofdm
+from .packets.link import Packets
 
-LINKS: list[type[Link]] = [Narrowband, Ofdm]
+LINKS: list[type[Link]] = [Narrowband, Ofdm, Packets]
 """The first is the default."""
