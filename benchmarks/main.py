@@ -14,7 +14,18 @@ from gnuradio.cop_precoding.sweep.engine.workers import usable_cores
 
 from timing import Table
 
-PARTS = ("kernels", "stacks", "link", "choosing", "coding", "throughput", "ofdm", "ldpc")
+PARTS = (
+    "kernels",
+    "stacks",
+    "link",
+    "choosing",
+    "coding",
+    "throughput",
+    "ofdm",
+    "ldpc",
+    "packets",
+    "margins",
+)
 TARGET_COLUMNS = ("target", "result")
 """They are for maintainers, and stay out of the manual."""
 DOCS = Path(__file__).resolve().parent.parent / "docs"
