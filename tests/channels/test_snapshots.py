@@ -68,3 +68,10 @@ def test_it_says_how_fast_the_users_move_and_how_noisy_the_snapshots_are(rng):
     assert "shift is 20 Hz" in opened(turning, axes=",".join(NAMES[1:])).describe()
     noisy = turning + rng.normal(0, 0.1, turning.shape)
     assert "-20 dB of a user's power" in opened(noisy, axes=",".join(NAMES[1:])).describe()
+
+
+def test_several_users_may_share_one_antenna():
+    file = ChannelFile(
+        SERIES[:, 0, ..., :1], axes="draw,subcarrier,user,antenna", scheduled_users=3
+    )
+    assert np.mean(abs(next(file.bands())) ** 2, axis=0) == pytest.approx(np.ones((3, 1)))

@@ -148,7 +148,7 @@ class ChannelFile:
             for stored in self._layout.bands(snapshots):
                 band = self._served(stored)[self.live]
                 if _finite(band).all():
-                    rows = self._scaled(band.swapaxes(0, 1).reshape(self.users, -1))
+                    rows = self._scaled(band.swapaxes(0, 1).copy().reshape(self.users, -1))
                     yield rows.reshape(self.users, -1, band.shape[2]).swapaxes(0, 1)
 
     def placement(self, sample: ComplexArray, fft: int) -> Placement:

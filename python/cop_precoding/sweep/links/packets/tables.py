@@ -109,8 +109,8 @@ def _notes(result: LoopResult) -> Iterator[str]:
         )
     if sparse := sum(min(point.user_goodputs) < _FEW_PACKETS * packet for point in points):
         yield (
-            f"at {sparse} points a user gets under {_FEW_PACKETS} packets a draw, so fairness "
-            "reads low: lengthen --duration, or lower --packet-bytes"
+            f"at {sparse} points a user gets under {_FEW_PACKETS} packets a draw, so the figures "
+            "are coarse and fairness reads low: lengthen --duration, or lower --packet-bytes"
         )
     if own.settle < (usual := own.usual_times()["settle"]):
         yield f"the loop may not have settled: without --settle, it gets {usual:g} s"
