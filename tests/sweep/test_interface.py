@@ -54,7 +54,7 @@ def test_every_flag_of_a_sweep_is_a_keyword(capsys):
     with pytest.raises(SystemExit):
         parse_arguments(["--help"])
     lines = capsys.readouterr().out.splitlines()
-    flags = {line.split()[0][2:].replace("-", "_") for line in lines if line.startswith("  --")}
+    flags = {line.split()[0].strip("-,").replace("-", "_") for line in lines if line[:4] == "  --"}
     other_jobs = {"version", "install_grc", "replot", "experiment", "quick", "output_dir"}
     assert flags ^ set(vars(Request())) == {
         *other_jobs,
