@@ -176,7 +176,9 @@ documentation: |-
     Back-off (dB): as in the access point, or Es/N0 is off by the difference.
     Seed: the same seed gives the same channel and noise.
     Delay (samples), Frequency offset, Clock offset (ppm), Phase noise: of each terminal. The frequency offset is in subcarriers, and the phase noise in radians a symbol. These and Es/N0 take one value, or a list with one for each user.
-    DC offset, Carrier, Impulses (dB): their levels over the mean received power, or None. The carrier's frequency is in subcarriers from the centre.
+    DC offset (dB), Carrier (dB), Impulses (dB): their levels over the mean received power, or None.
+    Carrier frequency: in subcarriers from the centre.
+    Impulse samples, Impulses a second: the length of each, and how many come.
 
     Inputs
     tx: a stream for each antenna.

@@ -225,14 +225,20 @@ def show(condition):
         app.processEvents()
         Qt.QThread.msleep(10)
 
-show(lambda rate, frames, lost, sinr: 15 < rate < 45 and frames > 3 and not lost and sinr > 19)
-top.set_snr_db(12)
-show(lambda rate, frames, lost, sinr: rate == 0 and lost > 0 and sinr < 15)
-top.set_snr_db(45)
-top._precoder_combo_box.setCurrentText("ZF")
-show(lambda rate, frames, lost, sinr: rate > 15)
+def rates():
+    return [line.get_xydata()[-3:, 1].mean() for line in top.goodputs.lines]
 
-assert top.access_point._scheduler._precoder == "zf"
+show(lambda rate, frames, lost, sinr: frames > 20)
+still = rates()
+assert 70 > still[0] > 1.2 * still[3] > 10, still
+top.set_spread_db(0)
+top.set_doppler(100)
+show(lambda *_: max(rates()) < 0.6 * still[0])
+top._precoder_combo_box.setCurrentText("ZF")
+top.set_snr_db(12)
+show(lambda rate, frames, lost, sinr: sinr < 20)
+
+assert top.access_point._scheduler._allocator._precoders[-1].name == "zf"
 assert top.before.nitems_read(0) and top.after.nitems_read(0) and top.spectrum.nitems_read(0)
 """
 

@@ -27,7 +27,10 @@ namespace gr::cop_precoding::HWY_NAMESPACE
 class SixteenBest
 {
 public:
-    static bool suits(size_t paths, size_t users) { return paths == 16 && lanes == 16 && users <= 32; }
+    static bool suits(size_t paths, size_t users)
+    {
+        return paths == 16 && lanes == 16 && users <= 32;
+    }
 
     SixteenBest(const Tiles& feedback, const float* weights, float tau)
         : d_feedback(feedback), d_weights(weights), d_users(feedback.rows), d_tau(tau),
@@ -40,7 +43,8 @@ public:
     {
         for (size_t v = 0; v < count; ++v) {
             for (size_t part = 0; part < 2 * d_users; ++part)
-                rest(v)[part].store(hn::Set(df, reinterpret_cast<float*>(values + v * d_users)[part]));
+                rest(v)[part].store(
+                    hn::Set(df, reinterpret_cast<float*>(values + v * d_users)[part]));
             branch(v, channels[v], d_users - 1,
                    hn::IfThenZeroElse(hn::FirstN(df, 1), hn::Set(df, infinity)));
         }
@@ -85,7 +89,8 @@ private:
         const Floats far_re = second_nearest(re), far_im = second_nearest(im);
         own[0].store(re), own[1].store(im), d_metrics[v].store(metric);
         for (size_t c = 0; c < 4; ++c)
-            d_children[c][v].store(score(channel, k, c & 1 ? far_re : re, c & 2 ? far_im : im, metric));
+            d_children[c][v].store(
+                score(channel, k, c & 1 ? far_re : re, c & 2 ? far_im : im, metric));
     }
 
     /// Lists the children under the limit as 4 p + c, as Survivors does. Returns how many.
@@ -94,7 +99,8 @@ private:
         size_t kept = 0;
         for (uint32_t c = 0; c < 4; ++c) {
             const Chosen chosen(hn::Le(d_children[c][v].load(), hn::Set(df, limit)));
-            chosen.store(hn::Or(hn::ShiftLeft<2>(hn::Iota(du, 0)), hn::Set(du, c)), d_tags[v] + kept);
+            chosen.store(hn::Or(hn::ShiftLeft<2>(hn::Iota(du, 0)), hn::Set(du, c)),
+                         d_tags[v] + kept);
             kept += chosen.count();
         }
         if (kept == 0)
@@ -107,14 +113,16 @@ private:
     {
         const Words tags = hn::Load(du, d_tags[v]);
         const auto parents = hn::IndicesFromVec(df, hn::ShiftRight<2>(tags));
-        const auto of_parents = [&](const PerLane& values)
-                                    HWY_ATTR { return hn::TableLookupLanes(values.load(), parents); };
+        const auto of_parents = [&](const PerLane& values) HWY_ATTR {
+            return hn::TableLookupLanes(values.load(), parents);
+        };
         PerLane* own = rest(v);
         Floats step[2];
         for (uint32_t axis = 0; axis < 2; ++axis) {
             const Floats near = of_parents(own[2 * k + axis]);
             const Mask is_far = hn::RebindMask(df, hn::TestBit(tags, hn::Set(du, 1 + axis)));
-            own[2 * k + axis].store(step[axis] = hn::IfThenElse(is_far, second_nearest(near), near));
+            own[2 * k + axis].store(step[axis] =
+                                        hn::IfThenElse(is_far, second_nearest(near), near));
         }
         const size_t height = d_feedback.height;
         for (size_t first = 0, tile = 0; first < k; first += height, ++tile) {
@@ -134,7 +142,8 @@ private:
                               hn::Set(df, infinity));
     }
 
-    /// Batcher's odd-even merge sort. Where fewer of the lowest are read, the compiler drops the rest.
+    /// Batcher's odd-even merge sort. Where fewer of the lowest are read, the compiler drops the
+    /// rest.
     template <size_t first = 0, size_t count = lanes>
     static HWY_INLINE void sort(Floats (&x)[lanes])
     {

@@ -22,7 +22,8 @@ class RowLanes
 public:
     explicit RowLanes(Channels channel)
         : d_channel(channel), d_users(channel.users), d_antennas(channel.antennas),
-          d_length(d_antennas + d_users), d_groups(round_up(d_users, channel_lanes) / channel_lanes),
+          d_length(d_antennas + d_users),
+          d_groups(round_up(d_users, channel_lanes) / channel_lanes),
           d_stretches(round_up(d_length, channel_lanes) / channel_lanes),
           d_memory(d_groups * d_length + d_users * d_stretches), d_per_pivot(d_users)
     {
@@ -58,7 +59,8 @@ private:
         for (size_t n = 0; n < d_users; ++n) {
             Entry* row = &d_memory[n / channel_lanes * d_length];
             for (size_t m = 0, at = n * d_antennas; m < d_antennas; ++m, ++at) {
-                const cdouble value = d_channel.floats ? d_channel.floats[at] : d_channel.doubles[at];
+                const cdouble value =
+                    d_channel.floats ? d_channel.floats[at] : d_channel.doubles[at];
                 row[m].re.lane[n % channel_lanes] = value.real();
                 row[m].im.lane[n % channel_lanes] = value.imag();
             }

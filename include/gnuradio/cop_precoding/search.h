@@ -13,7 +13,7 @@ namespace gr::cop_precoding
 struct SearchSettings {
     QamAxis axis;
     double tau;
-    int64_t node_limit; ///< for each vector
+    int64_t node_limit;     ///< for each vector
     size_t wanted_rows = 0; ///< of x, if not all: a search may skip a regularised W's tail
 };
 

@@ -89,8 +89,9 @@ auto sparse_search(Strided<cdouble> w, int levels, double tau, int64_t nodes, St
 
 auto kbest_search(Strided<cdouble> w, int levels, double tau, size_t paths, size_t rows)
 {
-    return HeldSearch(
-        w, [&](auto view) { return make_kbest_search(view, settings_of(levels, tau, 1, rows), paths); });
+    return HeldSearch(w, [&](auto view) {
+        return make_kbest_search(view, settings_of(levels, tau, 1, rows), paths);
+    });
 }
 
 } // namespace

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
-from ..ofdm.reliable import CONTROL_SYMBOLS, FINEST, PERIOD
+from ..ofdm.reliable import CONTROL_SYMBOLS, FINEST, PERIOD, Mcs
 from ..ofdm.transmit.frame_precoder import FramePrecoder
 from ..ofdm.waveform import Grid
 from ..precoders import make_precoder
 from ..precoders.perturbation import Perturbation
 from ..precoders.spec import parse_spec
 from .link_adaptation import best_schemes, flat_bits
+from .rate_tables import mean_db
 from .selection import Demand, FoldedModel, LinearModel, Selection, select
 from .user import User
 
@@ -34,13 +35,18 @@ class Allocation(NamedTuple):
     sinrs_db: RealArray
     """(subcarriers, users)."""
     means_db: RealArray
+    amplitudes: RealArray | None = None
+    snrs_db: RealArray | None = None
+    """Of the channels that those SINRs are for."""
 
     @property
     def is_folded(self) -> bool:
         return self.precoder.tau is not None
 
-    def offsets_db(self) -> RealArray:
-        return np.array([user.outer_loops[self.is_folded].offset_db for user in self.users])
+    def schemes(self, margin_db: float = 0) -> list[Mcs | None]:
+        offsets_db = np.array([user.outer_loops[self.is_folded].offset_db for user in self.users])
+        offsets_db -= margin_db
+        return best_schemes(self.sinrs_db + offsets_db, self.means_db + offsets_db, self.is_folded)
 
 
 class Allocator:
@@ -73,6 +79,8 @@ class Allocator:
         self, users: Sequence[User], grid: Grid, time: float, duration: float
     ) -> Allocation:
         """`time` is the middle of the frame."""
+        if len(users) == 1:  # Alone, a user gains nothing by the modulo.
+            return self._tried(list(users), _channels(users, time, duration), False, np.ones(1))
         places = len(grid.data) - CONTROL_SYMBOLS
         users = self._candidates(users, places)
         priorities = np.array([1 / (user.served + _LEAST_SERVED) for user in users])
@@ -97,11 +105,27 @@ class Allocator:
                 if isinstance(model := self._models[is_folded], FoldedModel):
                     sinrs = 10 ** (allocation.means_db / 10)
                     model.learn(gram[:, members][..., members], powers[members], sinrs)
-                schemes = best_schemes(allocation.sinrs_db + allocation.offsets_db(), is_folded)
+                schemes = allocation.schemes()
                 if all(schemes) or (len(members) == 1 and not is_folded):
                     return allocation
                 del members[int(np.argmin([mcs.bits if mcs else 0 for mcs in schemes]))]
         raise AssertionError("a linear frame to one user is always allowed")
+
+    def aged(self, allocation: Allocation, time: float, duration: float) -> Allocation:
+        """The same users on the same reports, at a later time. Each SINR follows its user's SNR."""
+        users, channels = allocation.users, _channels(allocation.users, time, duration)
+        snrs_db, amplitudes = _snrs_db(channels), allocation.amplitudes
+        changes_db = snrs_db - allocation.snrs_db
+        if allocation.is_folded and amplitudes is not None:  # They go with the channels' norms.
+            amplitudes = amplitudes * 10 ** (changes_db / 20)
+        precoder = self._precoder(users, channels, allocation.is_folded, amplitudes)
+        return allocation._replace(
+            precoder=precoder,
+            sinrs_db=allocation.sinrs_db + changes_db,
+            means_db=allocation.means_db + changes_db,
+            amplitudes=amplitudes,
+            snrs_db=snrs_db,
+        )
 
     def _candidates(self, users: Sequence[User], places: int) -> list[User]:
         """Those who would gain most from a share of the power, if the others did not interfere."""
@@ -122,7 +146,7 @@ class Allocator:
         vectors = math.ceil(_TRIAL_VECTORS / len(channels)) if is_folded else 1
         sinrs_db = precoder.trial_sinrs_db(vectors)
         return Allocation(
-            users, precoder, sinrs_db, 10 * np.log10((10 ** (sinrs_db / 10)).mean(axis=0))
+            users, precoder, sinrs_db, mean_db(sinrs_db), amplitudes, _snrs_db(channels)
         )
 
     def _precoder(
@@ -131,6 +155,11 @@ class Allocator:
         training = np.array([self._grid.training(user.number) for user in users])
         channels = np.ascontiguousarray(channels)
         return FramePrecoder(self._precoders[kind], channels, training, amplitudes)
+
+
+def _snrs_db(channels: ComplexArray) -> RealArray:
+    parts = np.ascontiguousarray(channels).view(np.float32)
+    return np.asarray(10 * np.log10(np.einsum("knm,knm->n", parts, parts, dtype=float) + 1e-30))
 
 
 def _channels(users: Sequence[User], time: float, duration: float) -> ComplexArray:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import RealArray
-from ..ofdm.csi.predictor import HISTORY, Predictor, drift_error, wiener_filter
+from ..ofdm.csi.predictor import HISTORY, Predictor, correlation, drift_error, wiener_filter
 from ..ofdm.reliable import CONTROL_SYMBOLS
 from ..ofdm.waveform import Grid
 
@@ -93,8 +93,10 @@ def _log_rates(
     served = (delay / frames)[..., None] + (_COUNTS[:, None] * np.arange(0.5, 12)) // 12
     leads = (served + 0.5) * frames[..., None] + (served // _COUNTS[:, None] + 0.5) * sounding
     ages = cycles[..., None] * np.arange(HISTORY)[::-1]
-    errors = wiener_filter(ages, leads, width, error, predicts)[1]
-    errors += drift_error(width, np.array([[[each.waveform.symbols]] for each in grids]))
+    wanted = correlation(width, ages[..., None] + leads[..., None, :])
+    explained = (wanted * (wiener_filter(ages, width, error, predicts) @ wanted)).sum(axis=-2)
+    drifts = np.array([[[drift_error(width, each.waveform.symbols)]] for each in grids])
+    errors = np.maximum(1 - explained, 0) + drifts
     sinrs = _SINR_SHARE * snr * np.maximum(1 - errors, 0) / (1 + snr * errors)
     bits = np.minimum(np.log2(1 + sinrs), _MAX_BITS).mean(axis=2)
     places = np.array([[len(each.data) - CONTROL_SYMBOLS] for each in grids])

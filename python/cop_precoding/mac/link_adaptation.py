@@ -11,7 +11,7 @@ from ..ofdm.header import MAX_RATE, MIN_RATE
 from ..ofdm.reliable import PERIOD, RATE_STEPS, Mcs, block_size
 from ..ofdm.waveform import Grid
 from ..qam import ORDERS, Qam, checked_tau
-from .rate_tables import code_rates
+from .rate_tables import ideal_rates, margins_db
 from .retransmission import Fate, Outcome
 
 TARGET_LOSS = 0.04
@@ -25,7 +25,10 @@ followed at once."""
 _CHANCE_LOSSES = 4
 """More losses in a row than this are no chance. Each further one costs 1 dB until a
 frame arrives."""
+_IDLE_MEMORY = 0.99
+"""For each frame. A kind that is out of use is tried again within some hundreds."""
 _RATE_STEP = 2
+_LOWEST_DB, _TABLE_STEP_DB, _TABLE_SIZE = -12, 0.02, 3200
 _BITS = np.array([[math.log2(order)] for order in ORDERS])
 _TAUS = {order: checked_tau(Qam(order), "tight") for order in ORDERS}
 LADDER = sorted(
@@ -47,6 +50,12 @@ class OuterLoop:
     def offset_db(self) -> float:
         return self._offset_db - self._penalty_db + min(self._bias_db + _USUAL_BIAS_DB, 0)
 
+    def forget(self) -> None:
+        """While only the other kind of frame is sent. Or else one bad spell would rule this out."""
+        self._offset_db *= _IDLE_MEMORY
+        self._bias_db *= _IDLE_MEMORY
+        self._penalty_db *= _IDLE_MEMORY
+
     def learn(self, outcome: Outcome) -> None:
         """A frame that was missed altogether says nothing of its rate, unless many are."""
         fate, forecast, sinr_db = outcome
@@ -62,9 +71,9 @@ class OuterLoop:
         self._offset_db = min(max(self._offset_db + step_db, _OFFSETS_DB[0]), _OFFSETS_DB[1])
 
 
-def best_schemes(sinrs_db: RealArray, is_folded: bool) -> list[Mcs | None]:
+def best_schemes(sinrs_db: RealArray, means_db: RealArray, is_folded: bool) -> list[Mcs | None]:
     """For SINRs of (subcarriers, users). None stands for a user who would decode none."""
-    rates = _rates(sinrs_db, is_folded)
+    rates = _rates(sinrs_db, means_db, is_folded)
     steps = (rates * RATE_STEPS / _RATE_STEP).astype(int) * _RATE_STEP
     best = (_BITS * steps).argmax(axis=0)
     return [
@@ -75,6 +84,8 @@ def best_schemes(sinrs_db: RealArray, is_folded: bool) -> list[Mcs | None]:
 
 def fitted(mcs: Mcs, grid: Grid, size: int) -> Mcs:
     """The most robust scheme whose block has `size` bytes, or else this one."""
+    if size >= block_size(grid, mcs):
+        return mcs
     lower = (each for each in LADDER if each.bits < mcs.bits and each.order <= mcs.order)
     return next((each for each in lower if block_size(grid, each) >= size), mcs)
 
@@ -87,17 +98,26 @@ def flat_bits(sinrs_db: RealArray, is_folded: bool) -> RealArray:
 @functools.cache
 def _flat_curve(is_folded: bool) -> tuple[RealArray, RealArray]:
     sinrs_db: AnyArray = np.arange(-10, 45, 0.5)
-    return sinrs_db, (_BITS * _rates(sinrs_db[None], is_folded)).max(axis=0)
+    return sinrs_db, (_BITS * _rates(sinrs_db[None], sinrs_db, is_folded)).max(axis=0)
 
 
-def _rates(sinrs_db: RealArray, is_folded: bool) -> RealArray:
+def _rates(sinrs_db: RealArray, means_db: RealArray, is_folded: bool) -> RealArray:
     """(orders, users), with 0 for a rate under the lowest."""
-    rates = np.array(
-        [
-            code_rates(order, tau, sinrs_db + 20 * math.log10(PERIOD / tau))
-            if is_folded
-            else code_rates(order, None, sinrs_db)
-            for order, tau in _TAUS.items()
-        ]
-    )
+    places = (sinrs_db - (margins_db(is_folded, means_db) + _LOWEST_DB)) / _TABLE_STEP_DB
+    rates = _table(is_folded).take(places.astype(int), axis=0, mode="clip").sum(axis=0).T
+    rates /= len(sinrs_db)
     return np.where(rates < MIN_RATE, 0, np.minimum(rates, MAX_RATE))
+
+
+@functools.cache
+def _table(is_folded: bool) -> RealArray:
+    """(SINRs, orders): an ideal code's rate. Under a fold, each order is scaled to fill
+    the period."""
+    sinrs_db = _LOWEST_DB + _TABLE_STEP_DB * np.arange(_TABLE_SIZE)[None]
+    columns = [
+        ideal_rates(order, tau, sinrs_db + 20 * math.log10(PERIOD / tau))
+        if is_folded
+        else ideal_rates(order, None, np.asarray(sinrs_db))
+        for order, tau in _TAUS.items()
+    ]
+    return np.stack(columns, axis=1)

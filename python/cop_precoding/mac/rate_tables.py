@@ -13,27 +13,37 @@ from ..ofdm.waveform import Grid
 from ..qam import Qam
 
 _SNRS_DB = np.arange(-12, 50, 1.5)
-_CLIFF = 3
+_CLIFF = 6
 """Steep, but finite, so that a search for users can climb it."""
 _MEASURED_SYMBOLS = 3432
 """Of data, in the frames that the margins were measured on."""
 
 
 def code_rates(order: int, tau: float | None, sinrs_db: RealArray) -> RealArray:
-    """The highest that each user decodes, from SINRs of (subcarriers, users)."""
-    means_db = 10 * np.log10((10 ** (sinrs_db / 10)).mean(axis=0))
-    needed_db, margins_db = _margins(tau is not None)
-    # Under the table the pilots fail, whatever the rate.
-    shortfalls_db = np.maximum(needed_db[0] - means_db, 0)
-    margin_db = np.interp(means_db, needed_db, margins_db) + _CLIFF * shortfalls_db
-    return ideal_rates(order, tau, sinrs_db - margin_db)
+    """The highest that each user decodes without an outer loop, from SINRs of
+    (subcarriers, users)."""
+    return ideal_rates(
+        order, tau, sinrs_db - margins_db(tau is not None, mean_db(sinrs_db), is_open_loop=True)
+    )
+
+
+def mean_db(sinrs_db: RealArray) -> RealArray:
+    return np.asarray(10 * np.log10(np.exp(sinrs_db * (math.log(10) / 10)).mean(axis=0)))
+
+
+def margins_db(is_folded: bool, means_db: RealArray, is_open_loop: bool = False) -> RealArray:
+    """Under the table the pilots fail, whatever the rate."""
+    sinrs_db, measured_db = _margins(is_folded, is_open_loop)
+    shortfalls_db = np.maximum(sinrs_db[0] - means_db, 0)
+    return np.asarray(np.interp(means_db, sinrs_db, measured_db) + _CLIFF * shortfalls_db)
 
 
 @functools.cache
-def _margins(is_folded: bool) -> RealArray:
-    """Mean SINRs, and the margin at each that loses 3% of frames. benchmarks/margins.py has how."""
+def _margins(is_folded: bool, is_open_loop: bool) -> RealArray:
+    """Mean SINRs, and the margin at each. benchmarks/margins.py measures them."""
     table = np.loadtxt(Path(__file__).with_name("margins.csv"), delimiter=",", skiprows=1)
-    return np.asarray(table[table[:, 0] == is_folded, 1:].T)
+    rows = table[table[:, 0] == is_folded][:, [1, 2 + is_open_loop]]
+    return np.asarray(rows[np.isfinite(rows[:, 1])].T)
 
 
 def ideal_rates(order: int, tau: float | None, sinrs_db: RealArray) -> RealArray:

@@ -18,7 +18,7 @@ from .allocation import Allocation, Allocator
 from .common_mcs import checked_rate
 from .cycle import Cycle, best_cycle, longest_interval
 from .engine import Progress
-from .link_adaptation import LADDER, best_schemes, fitted
+from .link_adaptation import LADDER, fitted
 from .messages import BLOCK_OVERHEAD, SEGMENT_OVERHEAD, Acknowledgement
 from .rate_tables import short_frame_margin_db
 from .retransmission import Fate, Forecast
@@ -48,12 +48,10 @@ class ReliableScheduler:
         sample_rate: float,
         interval: int = 10,
         predicts: bool = True,
-        idle_interval: float = 0,
     ) -> None:
         self.grid, self.users = grid_of(waveform), limits.whole_number("users", users, 1, MAX_USERS)
         self.sample_rate, self.counts = sample_rate, Counter[str]()
         self._interval = limits.whole_number("sounding_interval", interval, 1, 10**9)
-        self._idle_interval = idle_interval
         self._users = [User(self.grid, number, predicts) for number in range(self.users)]
         self._grids = _frame_grids(self.grid)
         self._fixed: Mcs | None = None
@@ -67,7 +65,7 @@ class ReliableScheduler:
     def csi_lifetime(self) -> float:
         if self._fixed:
             return 3 * self._interval * self.grid.waveform.frame_samples / self.sample_rate
-        return 2 * longest_interval(self.grid, self.sample_rate) + self._idle_interval
+        return 2 * longest_interval(self.grid, self.sample_rate)
 
     @property
     def is_empty(self) -> bool:
@@ -117,6 +115,7 @@ class ReliableScheduler:
         for outcome in user.queue.acknowledge(ack, now):
             if not self._fixed:
                 user.outer_loops[outcome.forecast.is_folded].learn(outcome)
+                user.outer_loops[not outcome.forecast.is_folded].forget()
             self._losses[ack.user] = (
                 0 if outcome.fate is Fate.DECODED else self._losses[ack.user] + 1
             )
@@ -150,6 +149,7 @@ class ReliableScheduler:
         waveform = grid.waveform
         duration = waveform.symbols * waveform.symbol_samples / self.sample_rate
         middle = now + waveform.frame_samples / self.sample_rate - duration / 2
+        # While every user who has data shares the frame, there are no turns to take.
         if self._last and not self._has_news and self._last[0].users == users:
             allocation, made_for = self._last
             drifts = (
@@ -158,6 +158,10 @@ class ReliableScheduler:
             )
             if max(drifts) < _HARMLESS_DRIFT:
                 return allocation
+            if not self._fixed:
+                self._last = self._allocator.aged(allocation, middle, duration), middle
+                if all(self._last[0].schemes()):
+                    return self._last[0]
         if self._fixed:
             allocation = self._allocator.in_turn(users, middle, duration)
         else:
@@ -168,11 +172,9 @@ class ReliableScheduler:
     def _shortest(self, allocation: Allocation, full: Grid) -> tuple[Grid, list[Mcs]]:
         """The shortest frame that holds all that its users have, up to the cycle's length."""
         backlogs = [user.queue.backlog for user in allocation.users]
-        sinrs_db = allocation.sinrs_db + allocation.offsets_db()
 
         def schemes_on(grid: Grid) -> list[Mcs]:
-            found = best_schemes(sinrs_db - short_frame_margin_db(grid), allocation.is_folded)
-            return [mcs or LADDER[0] for mcs in found]
+            return [mcs or LADDER[0] for mcs in allocation.schemes(short_frame_margin_db(grid))]
 
         schemes = schemes_on(full)
         places = max(8 * size / mcs.bits for size, mcs in zip(backlogs, schemes, strict=True))

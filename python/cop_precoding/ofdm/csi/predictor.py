@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _kernel
-from ..._arrays import AnyArray, ComplexArray, RealArray
+from ..._arrays import AnyArray, ComplexArray, CountArray, RealArray
 from ..receive.tracking import tracker_of
 from ..waveform import Grid
 from .report import Report
@@ -44,8 +43,14 @@ class Predictor:
         """Unless it `predicts`, it holds the last report, and only tells how wrong that is."""
         self._grid, self.predicts = grid, predicts
         self._times: deque[float] = deque(maxlen=HISTORY)
-        self._rows: ComplexArray = np.empty((0, *grid.sounding.shape), np.complex64)
-        """(reports, subcarriers, antennas), each at a mean power of 1."""
+        self._ages: RealArray = np.empty(0)
+        self._reports: RealArray = np.zeros((HISTORY, 2 * grid.sounding.size))
+        """The real and imaginary parts of each, at a mean power of 1, and turned onto
+        the one before.
+        The newest takes the place of the oldest."""
+        self._gram: RealArray = np.zeros((HISTORY, HISTORY))
+        self._places: CountArray = np.empty(0, np.int64)
+        """Of the reports, from the oldest on."""
         self.fading, self.snr = Fading(0, 1), 0.0
         self._noise = 1.0
         """What the terminal hears beside the errors."""
@@ -58,93 +63,100 @@ class Predictor:
 
     def add(self, report: Report, time: float, sounding_seconds: float) -> None:
         """Take a report that is newer than the others."""
-        rows, error = report.rows(self._grid), report.error(self._grid)
+        rows, error = report.rows(self._grid).astype(np.complex128), report.error(self._grid)
         self.snr = float(np.vdot(rows, rows).real) / rows.size + 1e-30
-        rows *= np.float32(self.snr**-0.5)
+        place = (int(self._places[-1]) + 1) % HISTORY if self._times else 0
+        self._turns: AnyArray = np.ones((len(rows), 1))
         if self._times:
-            self._rows = self._rows * _alignment(self._grid, rows, self._rows[-1])[:, None]
-            self._note_surprise(rows, time, error / self.snr)
-        self._rows = np.concatenate([self._rows[1 - HISTORY :], rows[None]])
+            self._turns = _alignment(self._grid, rows, self._rows(self._reports[place - 1]))[
+                :, None
+            ]
+        parts = (rows * (self._turns.conj() * self.snr**-0.5)).view(float).ravel()
+        overlaps = self._reports @ parts / rows.size
+        if self._times:
+            self._note_surprise(overlaps[self._places], time, error / self.snr)
+        self._reports[place], overlaps[place] = parts, 1
+        self._gram[place] = self._gram[:, place] = overlaps
         self._times.append(time)
+        self._places = np.append(self._places[1 - HISTORY :], place)
+        self._ages = time - np.array(self._times)
         # A report's unit of noise includes its own error, which the filter counts by itself.
         self._noise = 1 / (1 + error) + report.echo_noise(self._grid)
         self.fading = Fading(_FIRST_CYCLES / sounding_seconds, error / self.snr)
+        self._ordered_gram = self._gram[self._places[:, None], self._places]
         if len(self._times) > 1:
-            flat = self._rows.reshape(len(self._rows), -1).view(np.float32).astype(float)
-            self.fading = _likeliest(self._ages(), flat @ flat.T / rows.size, error / self.snr)
+            self.fading = _likeliest(
+                tuple(self._ages.tolist()), self._ordered_gram, error / self.snr
+            )
+        self._filter = wiener_filter(self._ages, *self.fading, self.predicts)
+        self._present_error = self._weights(time)[1]
 
     def at(self, time: float, duration: float) -> ComplexArray:
         """(subcarriers, antennas) in the middle of a frame, over the deviation of all its noise.
 
         That is the terminal's own, the error of the prediction, and the change within the frame.
         """
-        rows, present, growth = self._predicted(time)
-        error = (
-            present
-            + growth * self._surprise * _CAUTION
-            + float(drift_error(self.fading.width, duration))
-        )
-        return rows * np.float32(math.sqrt(self.snr / (self._noise + self.snr * error)))
+        weights = np.zeros(HISTORY)
+        weights[self._places], error = self._weights(time)
+        growth = max(error - self._present_error, 0) * self._surprise * _CAUTION
+        error = self._present_error + growth + drift_error(self.fading.width, duration)
+        scale = math.sqrt(self.snr / (self._noise + self.snr * error))
+        rows = self._rows(weights @ self._reports) * (self._turns * scale)
+        return np.asarray(rows, np.complex64)
 
-    def _ages(self) -> tuple[float, ...]:
-        return tuple(self._times[-1] - time for time in self._times)
+    def _rows(self, parts: RealArray) -> AnyArray:
+        return parts.view(np.complex128).reshape(self._grid.sounding.shape)
 
-    def _predicted(self, time: float) -> tuple[ComplexArray, float, float]:
-        """Also the error that is left at the newest report's time, and what the lead adds to it."""
-        leads = np.array([0, time - self._times[-1]])
-        weights, errors = wiener_filter(np.array(self._ages()), leads, *self.fading, self.predicts)
-        flat = self._rows.reshape(len(self._rows), -1).view(np.float32)
-        rows = (weights[:, 1].astype(np.float32) @ flat).view(np.complex64)
-        return rows.reshape(self._rows.shape[1:]), errors[0], max(errors[1] - errors[0], 0)
+    def _weights(self, time: float) -> tuple[RealArray, float]:
+        """Also the mean squared error."""
+        wanted = correlation(self.fading.width, self._ages + (time - self._times[-1]))
+        weights = self._filter @ wanted
+        return weights, max(1 - float(weights @ wanted), 0)
 
-    def _note_surprise(self, rows: ComplexArray, time: float, error: float) -> None:
+    def _note_surprise(self, overlaps: RealArray, time: float, error: float) -> None:
         """Real spectra are not flat, so the filter's own idea of its error is put to the test."""
-        predicted, present, growth = self._predicted(time)
-        both = np.stack([rows.ravel(), predicted.ravel()]).astype(np.complex128)
-        gram = both @ both.conj().T / rows.size
-        # A gain or a phase on the whole row is the terminal's to find.
-        missed = gram[0, 0].real - abs(gram[0, 1]) ** 2 / (gram[1, 1].real + 1e-30)
+        weights, expected = self._weights(time)
+        # A gain on the whole row is the terminal's to find.
+        missed = 1 - float(weights @ overlaps) ** 2 / (
+            weights @ self._ordered_gram @ weights + 1e-30
+        )
         # A growth that hides in the report's own error proves little.
-        ratio = (missed - present) / (growth + error)
-        self._surprise += (min(max(ratio, 0.5), 4) - self._surprise) / 4
+        ratio = (missed - self._present_error) / (max(expected - self._present_error, 0) + error)
+        self._surprise += (min(max(float(ratio), 0.5), 4) - self._surprise) / 4
 
 
-def wiener_filter(
-    ages: RealArray, leads: RealArray, width: float, error: float, predicts: bool
-) -> tuple[RealArray, RealArray]:
-    """Weights of (..., reports, leads), and the mean squared error of each of (..., leads).
+def correlation(width: float, lags: AnyArray) -> RealArray:
+    phases = 2 * math.pi * width * lags + 1e-30
+    return np.asarray(np.sin(phases) / phases)
 
-    The ages end with 0, and the leads count from that report too.
+
+def wiener_filter(ages: RealArray, width: float, error: float, predicts: bool) -> RealArray:
+    """Turns the reports' correlations with a coming channel into their weights.
+
+    The ages are (..., reports), and end with 0.
     """
-    wanted = np.sinc(2 * width * (ages[..., :, None] + leads[..., None, :]))
     if not predicts:
-        weights = np.zeros_like(wanted)
-        weights[..., -1, :] = wanted[..., -1, :] / (1 + error)
-    else:
-        covariance = np.sinc(2 * width * (ages[..., :, None] - ages[..., None, :]))
-        weights = np.linalg.solve(covariance + error * np.eye(ages.shape[-1]), wanted)
-    return weights, np.maximum(1 - (weights * wanted).sum(axis=-2), 0)
+        return np.diag(np.eye(ages.shape[-1])[-1] / (1 + error))
+    covariance = correlation(width, ages[..., :, None] - ages[..., None, :])
+    return np.asarray(np.linalg.inv(covariance + error * np.eye(ages.shape[-1])))
 
 
-def drift_error(width: float, duration: AnyArray | float) -> AnyArray:
+def drift_error(width: float, duration: float) -> float:
     """The mean squared distance of the channel within a frame from that in its middle."""
-    return np.asarray((2 * math.pi * width * duration) ** 2 / 36)
+    return (2 * math.pi * width * duration) ** 2 / 36
 
 
-def _alignment(grid: Grid, new: ComplexArray, old: ComplexArray) -> ComplexArray:
+def _alignment(grid: Grid, new: AnyArray, old: AnyArray) -> AnyArray:
     """What turns `old` onto `new`. A terminal's oscillator and timing give each its own."""
     products = np.einsum("km,km->k", new, old.conj())
-    delay, phase, _ = tracker_of(grid).training(products)
+    delay, phase, _ = tracker_of(grid).training(products.astype(np.complex64))
     step, bins = -2 * math.pi * delay / grid.waveform.fft, grid.bins
     # One step of least squares makes that exact enough to extrapolate.
     left = products * np.exp(-1j * (phase + step * bins))
     sizes = np.abs(left) + 1e-30
     offsets = bins - (centre := float(sizes @ bins / sizes.sum()))
     tilt = float(left.imag @ offsets / (sizes @ offsets**2))
-    first = np.array([phase + step * bins[0] + tilt * (bins[0] - centre)])
-    ones = np.ones(len(bins), np.complex64)
-    turns: ComplexArray = _kernel.rotate(ones, 0, len(bins), first, np.array([step + tilt]))[0]
-    return turns
+    return np.asarray(np.exp(1j * (phase + step * bins + tilt * offsets)))
 
 
 def _likeliest(ages: tuple[float, ...], gram: RealArray, error: float) -> Fading:
@@ -164,6 +176,6 @@ def _spectra(ages: tuple[float, ...]) -> tuple[RealArray, RealArray, RealArray]:
     gap = max(float(-np.diff(times).max()), 1e-9)
     widths: AnyArray = np.geomspace(_LEAST_CYCLES / max(ages[0], gap), 0.5 / gap, _WIDTHS)
     eigenvalues, vectors = np.linalg.eigh(
-        np.sinc(2 * widths[:, None, None] * (times[:, None] - times))
+        correlation(1, widths[:, None, None] * (times[:, None] - times))
     )
     return widths, np.maximum(eigenvalues, 0), vectors

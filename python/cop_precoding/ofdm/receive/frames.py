@@ -74,14 +74,14 @@ def decode_frame(
 def _folded_block(grid: Grid, user: int, received: ComplexArray) -> BlockFrame:
     layout, (shifts, known) = layout_of(grid), dither(grid, user)
     symbols, precisions = _folded(grid, user, received, known, PERIOD)
-    symbols -= shifts
 
     def soft_at(places: CountArray, qam: Qam) -> SoftBits:
-        """Level 0 is now at 0, and the levels divide the period evenly."""
+        """Less the dither, level 0 lies at 0, and the levels divide the period evenly."""
         tau = checked_tau(qam, "tight")
         lowest = np.complex64((1 + 1j) * (1 - qam.levels) * qam.half_spacing)
         scale = np.float32(tau / PERIOD)
-        own = Equalised(symbols.take(places) * scale + lowest, precisions.take(places) / scale**2)
+        shift = fold(shifts.take(places) * scale - lowest, tau)
+        own = Equalised(symbols.take(places) * scale - shift, precisions.take(places) / scale**2)
         return soft_bits(own, qam.order, tau)
 
     soft = soft_at(layout.control, QPSK)
