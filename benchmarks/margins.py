@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Measures mac/margins.csv: how much more SINR than an ideal code the real link needs.
 
-Each trial forecasts one user's SINR on a TDL-C channel, as the access point does, and then finds the
+Each trial forecasts one user's SINR on a TDL-C channel, as the access point does, and finds the
 highest code rate that the user decodes with its own estimates. One margin holds for 97% of them,
 and is where an outer loop starts. The other, for a choice that nothing corrects, holds for 99%.
 """

@@ -192,7 +192,7 @@ def test_a_sigmf_archive_is_named(tmp_path, name):
         (b"Octave-1-L\0", "Octave's binary format.*save -v7"),
         (b"CDF\x05", "CDF-5.*nccopy"),
         (b"PAR1", "Parquet"),
-        (gzip.compress(b"1,2"), "gzip"),
+        (gzip.compress(b"1,2", mtime=0), "gzip"),
         (b"a header of my own making", "no known format"),
     ],
 )

@@ -136,8 +136,8 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
     def tracked(fft, is_pilot, prior, received, sent, pilots, tau):
         tracker = _kernel.Tracker(fft, is_pilot, prior)
         training = tracker.training(sent)
-        steady = tracker.steady(received, training, sent, pilots)
-        return steady, tracker.equalise(received, training, pilots, tau)
+        corrected = tracker.correct_phases(received, training, sent, pilots)
+        return corrected, tracker.equalise(received, training, pilots, tau)
 
     samples, payloads = oracles.gaussian(rng, 200).astype(np.complex64), np.ones((3, 4), np.uint8)
     llrs, scrambling = rng.standard_normal((2, 96), np.float32), np.ones(96, np.int32)

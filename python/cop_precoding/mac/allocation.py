@@ -115,6 +115,7 @@ class Allocator:
         """The same users on the same reports, at a later time. Each SINR follows its user's SNR."""
         users, channels = allocation.users, _channels(allocation.users, time, duration)
         snrs_db, amplitudes = _snrs_db(channels), allocation.amplitudes
+        assert allocation.snrs_db is not None
         changes_db = snrs_db - allocation.snrs_db
         if allocation.is_folded and amplitudes is not None:  # They go with the channels' norms.
             amplitudes = amplitudes * 10 ** (changes_db / 20)

@@ -21,7 +21,7 @@ class ZeroForcing(Precoder):
     ) -> _kernel.Product:
         """The product with each W, with its columns at these lengths. A singular H gives 0.
 
-        `known` holds the inverses, if those are at hand. The lengths of their columns do not matter.
+        `known` holds the inverses, if those are at hand, with columns of any length.
         """
         _, users, antennas = channels.shape
         factors = known or self._factorise(channels, self.loading(users, snr_db))

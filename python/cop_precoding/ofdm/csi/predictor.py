@@ -154,7 +154,7 @@ def _alignment(grid: Grid, new: AnyArray, old: AnyArray) -> AnyArray:
     # One step of least squares makes that exact enough to extrapolate.
     left = products * np.exp(-1j * (phase + step * bins))
     sizes = np.abs(left) + 1e-30
-    offsets = bins - (centre := float(sizes @ bins / sizes.sum()))
+    offsets = bins - float(sizes @ bins / sizes.sum())
     tilt = float(left.imag @ offsets / (sizes @ offsets**2))
     return np.asarray(np.exp(1j * (phase + step * bins + tilt * offsets)))
 

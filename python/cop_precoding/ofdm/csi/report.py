@@ -15,7 +15,7 @@ _MAGIC, _PLAIN_VERSION, _NETWORK_VERSION = b"CR", 1, 2
 _HEAD = struct.Struct(">2sBBHBHHHBHf")
 """Magic, version, user, sounding; the waveform's five numbers; the count of taps and their unit."""
 _FULL_SCALE = 32767
-_ECHO_GAIN, _FEW_ANTENNAS_ECHO_GAIN = 3, 8
+_ECHO_GAIN, _FEW_ANTENNAS_ECHO_GAIN = 3, 16
 """A sounding counts its echoes once. Precoding piles them onto the weakest subcarriers, and under
 four antennas those fade deeply. A heuristic: these keep the loss under 10% on TDL-C at 60 dB."""
 
