@@ -114,14 +114,15 @@ def recording(seed: int) -> tuple[list[bytes], np.ndarray]:
 
 
 def samples_received(samples: np.ndarray) -> float:
-    terminal, rounds, started = cop.Terminal(WAVEFORM, 0), 0, time.perf_counter()
+    rounds, started = 0, time.perf_counter()
     with held_to(1):
         while (seconds := time.perf_counter() - started) < SECONDS:
+            terminal = cop.Terminal(WAVEFORM, 0)  # An old one would drop the frames as repeats.
             for first in range(0, len(samples), PIECE):
                 terminal.receive(samples[first : first + PIECE])
+            if terminal.frames < 0.95 * DRAWS * INTERVAL:
+                raise RuntimeError(f"the terminal decoded only {terminal.frames} frames")
             rounds += 1
-    if terminal.frames < 0.95 * rounds * DRAWS * INTERVAL:
-        raise RuntimeError(f"the terminal decoded only {terminal.frames} frames")
     return rounds * len(samples) / seconds
 
 
