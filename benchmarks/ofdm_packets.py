@@ -109,7 +109,7 @@ def latency_table() -> Table:
             [
                 *(f"{users} x {users}", f"`{reliable}`", f"`{code_rate}`", str(size)),
                 figure(statistics.quantiles(ms, n=10)[-1]),
-                *(cells if reliable and users <= 4 else [cells[0], "", ""]),
+                *(cells if reliable else [cells[0], "", ""]),
             ]
         )
     return table

@@ -80,7 +80,10 @@ def tables(images: Path) -> Iterator[tuple[str, Table]]:
         ]
         for name, row in zip(NAMES, near_far.records(), strict=True)
     ]
-    yield "near_far", [["precoder", *(f"{db:.0f} dB" for db in offsets), "time in linear frames"], *rows]
+    yield (
+        "near_far",
+        [["precoder", *(f"{db:.0f} dB" for db in offsets), "time in linear frames"], *rows],
+    )
 
     held = [run(f"{hz}-hz-held", PAIR, doppler=hz, prediction=False) for hz in DOPPLER_TARGETS]
     plot([*moving, *held], [], images / "doppler.png")
