@@ -54,6 +54,11 @@ parameters:
     dtype: real
     default: '12'
     hide: ${ 'part' if backoff_db == 12 else 'none' }
+-   id: window
+    label: Window (samples)
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if window == 0 else 'none' }
 -   id: threads
     label: Threads
     dtype: int
@@ -127,7 +132,7 @@ templates:
             ${users}, precoder=${precoder}, order=${order}, code_rate=${code_rate},
             sounding_interval=${sounding_interval}, report_timeout=${report_timeout},
             backoff_db=${backoff_db}, threads=${threads}, reliable=${reliable},
-            sample_rate=${sample_rate})
+            sample_rate=${sample_rate}, window=${window})
     callbacks:
     - set_precoder(${precoder})
     - set_modulation(${order}, ${code_rate})
@@ -144,6 +149,7 @@ documentation: |-
     Report timeout (s): the longest wait for the reports of a sounding.
     Sample rate: turns samples into seconds, by which the reports age. It does not throttle.
     Back-off (dB): how far an antenna's mean power lies below 1. Magnitudes are clipped at 1.
+    Window (samples): a raised cosine over so much of each prefix keeps power out of the next channel. 16 suits a radio.
     Threads: how many share the frames between two soundings.
     FFT size, Subcarriers, Cyclic prefix, Data symbols: with Antennas, the waveform. The prefix is in samples, and the symbols are those of one frame. Give the terminals and the channel the same.
     Network: 0 to 65535. Give the terminals the same, and a neighbouring access point another.

@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM blocks, alone and in a closed loop."""
 
+import time
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pmt
+import scipy.signal
 from gnuradio import blocks, gr, gr_unittest
 from gnuradio import cop_precoding as cop
+from gnuradio.cop_precoding.blocks import burst_sender
 
 import oracles
 from flowgraphs import LOGGER, cut, finish, run, source, tap, through, wait_until
@@ -52,6 +56,21 @@ def loop(files, repeat=False, silent=(), snr_db=35, **options):
         b"".join(bytes(data) for _, data in stored(each)) for each in parts.stores
     ]
     return parts
+
+
+def burst_tags(sink):
+    keys = "tx_sob", "tx_eob", "tx_time"
+    return [[tag for tag in sink.tags() if str(tag.key) == key] for key in keys]
+
+
+class Late(gr.sync_block):
+    def __init__(self):
+        super().__init__("late", [np.uint8], [np.uint8])
+
+    def work(self, inputs, outputs):
+        time.sleep(0.3)
+        outputs[0][:] = inputs[0]
+        return len(outputs[0])
 
 
 class qa_ofdm_access_point(gr_unittest.TestCase):
@@ -116,27 +135,84 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
             run(parts.top)
             self.assertEqual(parts.received().count(b"data"), delivered)
 
-    def test_bursts_are_tagged_timed_backed_off_and_clipped(self):
-        parts = loop([self.rng.bytes(9000)] * 3, backoff_db=6)
+    def test_a_source_that_starts_late_still_shares_the_first_frame(self):
+        parts = loop([b"data"] * 3)
+        late = Late()
+        parts.top.disconnect(parts.sources[1], (parts.sender, 1))
+        parts.top.connect(parts.sources[1], late, (parts.sender, 1))
+        with mock.patch.object(burst_sender, "_GATHER_SECONDS", 60):
+            run(parts.top)
+        self.assertEqual((parts.received(), parts.sender.counts()["frames"]), ([b"data"] * 3, 1))
+
+    def test_timed_bursts_end_with_zeros_and_leave_a_gap(self):
+        files = [self.rng.bytes(9000)] * 3
+        parts = loop(files, window=16)
         parts.sender.set_clock(lambda: 2**31 - 1 / 128, 1e6, lead=0.005)
+        samples = tap(parts.top, (parts.sender, 2), "c")
+        run(parts.top)
+        self.assertEqual(parts.received(), files)
+        starts, ends, times = burst_tags(samples.sink)
+        edges = np.array([t.offset for t in starts])
+        self.assertEqual([*edges, len(samples())], [0, *(t.offset + 1 for t in ends)])
+        self.assertFalse(any(samples()[t.offset - 47 : t.offset + 1].any() for t in ends))
+        seconds = [whole - 2**31 + part for whole, part in (pmt.to_python(t.value) for t in times)]
+        expected = 0.005 - 1 / 128 + (edges + 16 * np.arange(len(edges))) / 1e6
+        np.testing.assert_allclose(seconds, expected, rtol=0, atol=1e-9)
+
+    def test_bursts_follow_a_clock_that_is_set_back(self):
+        def first_time_from(offset):
+            tags = burst_tags(sink)[2]
+            return sum(pmt.to_python(next(t for t in tags if t.offset >= offset).value))
+
+        parts, clock = loop([b"data"]), [1000.0]
+        parts.sender.set_clock(lambda: clock[0], 1e6, lead=0.01)
+        sink = tap(parts.top, parts.sender, "c").sink
+        for clock[0] in (1000.0, 1000.0, 5.0):
+            sink.reset()
+            parts.sources[0].set_data(list(b"data"))
+            run(parts.top)
+            self.assertAlmostEqual(first_time_from(0), clock[0] + 0.01)
+
+        parts = loop([b"data"], repeat=True)
+        parts.sender.set_clock(lambda: clock[0], 1e6, lead=0.01)
+        sink = tap(parts.top, parts.sender, "c").sink
+        parts.top.start()
+        for clock[0] in (1000.0, 5.0):
+            goal = parts.sender.counts()["frames"] + 21
+            wait_until(lambda goal=goal: parts.sender.counts()["frames"] > goal)
+        parts.top.stop()
+        finish(parts.top)
+        self.assertLess(sum(pmt.to_python(burst_tags(sink)[2][-1].value)), 100)
+
+    def test_a_window_keeps_the_next_channel_45_db_down(self):
+        for window, (low, high) in ((0, (-35, -29)), (16, (-70, -45))):
+            files = [self.rng.bytes(20_000)] * 3
+            parts = loop(files, window=window)
+            taps = [tap(parts.top, (parts.sender, antenna), "c") for antenna in range(3)]
+            run(parts.top)
+            self.assertEqual(parts.received(), files)
+            hertz, powers = scipy.signal.welch(
+                np.hstack([each() for each in taps]).T,
+                15.36e6,
+                "blackmanharris",
+                1024,
+                detrend=False,
+                return_onesided=False,
+            )
+            shares_db = 10 * np.log10(powers[:, abs(hertz) > 5e6].sum(1) / powers.sum(1))
+            self.assertTrue(low < shares_db.max() < high, shares_db)
+
+    def test_bursts_are_tagged_backed_off_and_clipped(self):
+        parts = loop([self.rng.bytes(9000)] * 3, backoff_db=6)
         taps = [tap(parts.top, (parts.sender, antenna), "c") for antenna in range(3)]
         run(parts.top)
         samples = np.hstack([each() for each in taps])
         for each in taps:
-            starts, ends, times = (
-                [t for t in each.sink.tags() if str(t.key) == key]
-                for key in ("tx_sob", "tx_eob", "tx_time")
-            )
+            starts, ends, _ = burst_tags(each.sink)
             edges = [t.offset for t in starts]
             self.assertEqual([*edges, len(samples)], [0, *(t.offset + 1 for t in ends)])
             self.assertEqual(
                 set(np.diff(edges)), {WAVEFORM.sounding_samples, WAVEFORM.frame_samples, 1024}
-            )
-            seconds = [
-                whole - 2**31 + part for whole, part in (pmt.to_python(t.value) for t in times)
-            ]
-            np.testing.assert_allclose(
-                seconds, 0.005 - 1 / 128 + np.array(edges) / 1e6, rtol=0, atol=1e-9
             )
         sizes = np.abs(samples[np.abs(samples).any(axis=1)])
         self.assertAlmostEqual(np.mean(sizes**2), 10**-0.6, delta=0.01)

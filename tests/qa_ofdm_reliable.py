@@ -128,7 +128,7 @@ class qa_reliable_access_point(gr_unittest.TestCase):
         finish(parts.top)
         self.assertEqual(parts.received(), [b"".join(packets)] * 2)
 
-    def test_on_a_radios_clock_it_keeps_just_ahead_and_leaves_no_gaps(self):
+    def test_on_a_radios_clock_it_keeps_just_ahead_and_never_pauses(self):
         data, rate, lead = self.rng.bytes(60_000), 1e6, 0.02
         parts, clock = loop([data], reliable="streams"), [100.0]
         parts.sender.set_clock(lambda: clock[0], rate, lead)
@@ -149,8 +149,8 @@ class qa_reliable_access_point(gr_unittest.TestCase):
         tags = [tag for tag in sink.tags() if str(tag.key) == "tx_time"]
         lengths = np.diff([tag.offset for tag in tags])
         times = [sum(pmt.to_python(tag.value)) for tag in tags]
-        self.assertGreater(min(np.diff(times) - lengths / rate), -1e-9)
-        frames = np.flatnonzero(lengths == WAVEFORM.frame_samples)
+        self.assertGreater(min(np.diff(times) - lengths / rate), 1 / rate)
+        frames = np.flatnonzero(lengths == WAVEFORM.frame_samples + 64)
         self.assertNotIn(1024, lengths[frames[0] : frames[20]])
         self.assertEqual(parts.received(), [data])
 

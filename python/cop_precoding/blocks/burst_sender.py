@@ -16,6 +16,7 @@ from ..mac.engine import Engine
 from ..mac.messages import MAX_PACKET
 from ..ofdm.csi.report import Report
 from ..ofdm.transmit.bursts import FixedBurst, Plan, write_plans
+from ..ofdm.transmit.edges import RadioBurst
 from .pacing import Pacer
 from .runtime.alarm import Alarm
 from .runtime.base import WORK_DONE, Block, Port, Streams, log
@@ -27,6 +28,9 @@ FLUSH_SAMPLES = 1024
 """The zeros before a pause. They push the last burst through the blocks that follow."""
 STREAM_PACKET = 4096
 """A stream is cut into packets of so many bytes, since a terminal delivers only whole ones."""
+_GATHER_SECONDS = 0.25
+"""How long a start waits for each stream's first bytes. Without that, who shares the first frame
+would depend on the order in which the threads start."""
 _START, _END, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 
 
@@ -34,10 +38,17 @@ class BurstSender(Block):
     """Scales and clips each burst. Hold `lock` to touch the engine or the pacer while it runs."""
 
     def __init__(
-        self, outputs: Sequence[Port], engine: Engine, pacer: Pacer, scale: float, threads: int
+        self,
+        outputs: Sequence[Port],
+        engine: Engine,
+        pacer: Pacer,
+        scale: float,
+        threads: int,
+        window: int,
     ) -> None:
         super().__init__(NAME, [], outputs, len(outputs))
         self._engine, self._pacer, self._scale, self._threads = engine, pacer, scale, threads
+        self._window = window
         self.lock, self._alarm = threading.Lock(), Alarm(self)
         self._inlets: list[Inlet] = []
         self.counts = {"samples": 0, "clipped": 0, "refused_reports": 0, "dropped_packets": 0}
@@ -65,7 +76,7 @@ class BurstSender(Block):
         self._forget_ended_senders()  # The terminals end after this block.
         with self.lock:
             self._pacer.restart()
-        self._is_flushed = True
+        self._is_flushed, self._gathers_until = True, time.monotonic() + _GATHER_SECONDS
         self._spilt: ComplexArray = np.empty((0, 0), np.complex64)
         """(antennas, samples) that did not fit into the last call."""
 
@@ -105,10 +116,14 @@ class BurstSender(Block):
         if self._spilt.size:
             return self._send_spilt(outputs, 0)
         # Ask first: an inlet that has ended has queued all its bytes.
-        ends = [inlet.has_ended for inlet in self._inlets if inlet.detail()]
+        inlets = [inlet for inlet in self._inlets if inlet.detail()]
+        ends = [inlet.has_ended for inlet in inlets]
+        is_gathering = time.monotonic() < self._gathers_until and not all(
+            inlet.has_begun or inlet.has_ended for inlet in inlets
+        )
         with self.lock:
             is_spent = bool(ends) and all(ends) and self._engine.is_idle
-            plans = self._next_plans(0 if is_spent else len(outputs[0]))
+            plans = self._next_plans(0 if is_spent or is_gathering else len(outputs[0]))
             for user, inlet in enumerate(self._inlets):
                 has_room = self._engine.scheduler.room(user) >= 16 * STREAM_PACKET
                 if has_room and isinstance(inlet, ByteInlet):
@@ -125,6 +140,8 @@ class BurstSender(Block):
         """Tags them too. Only the last may pass the room. The reports wait for this call to end."""
         plans, place = [], 0
         while place < room and (plan := self._pacer.next_plan(time.monotonic())):
+            if self._window or self._pacer.clock:
+                plan = RadioBurst(plan, self._engine.scheduler.grid.waveform, self._window)
             plans.append(plan)
             for _ in range(plan.bursts):
                 self._tag(place, plan.length)

@@ -32,7 +32,8 @@ class ofdm_access_point(HierBlock):
     It sounds after every `sounding_interval` frames, and waits up to `report_timeout` seconds for
     the reports. An antenna's mean power is `backoff_db` below 1, and its magnitude is clipped at 1.
     With `code_rate="auto"` it chooses the order, the rate and the users from the reports.
-    It shares the frames between two soundings among `threads` threads.
+    It shares the frames between two soundings among `threads` threads. A raised cosine over
+    `window` samples of each prefix keeps power out of the next channel.
 
     With `reliable="streams"` or `"pdus"` it is a Downlink: lost bytes are sent again, frames go on
     while reports are on their way, and `code_rate="auto"` adapts the sounding interval too. PDUs
@@ -52,6 +53,7 @@ class ofdm_access_point(HierBlock):
         threads: int = 1,
         reliable: str | None = None,
         sample_rate: float = 15.36e6,
+        window: int = 0,
     ) -> None:
         threads = limits.whole_number("threads", threads, 1, MAX_THREADS)
         timeout = limits.real_number("report_timeout", report_timeout, 0, 3600)
@@ -67,8 +69,14 @@ class ofdm_access_point(HierBlock):
         self._pacer = Pacer(engine, timeout, reliable is not None)
         antennas, users = waveform.antennas, self._scheduler.users
         stream = STREAM._replace(min_items=max(STREAM.min_items, BUFFERED // max(8, antennas)))
+        window = limits.whole_number("window", window, 0, waveform.prefix)
         self._sender = sender = BurstSender(
-            [stream] * antennas, engine, self._pacer, antenna_scale(waveform, backoff_db), threads
+            [stream] * antennas,
+            engine,
+            self._pacer,
+            antenna_scale(waveform, backoff_db),
+            threads,
+            window,
         )
         self.set_modulation(order, code_rate)
         super().__init__(NAME, [Port(np.uint8)] * users * (reliable != "pdus"), [STREAM] * antennas)
@@ -100,10 +108,12 @@ class ofdm_access_point(HierBlock):
         """Give each burst a tx_time tag, at least `lead` seconds after now() on the radio's clock.
 
         A radio with several channels starts a burst on all of them together only if it is timed.
+        A run of frames is then one burst, which ends with zeros and is followed by a short gap.
         """
         rate, lead = limits.check_sample_rate(sample_rate), limits.real_number("lead", lead, 0, 60)
         with self._sender.lock:
-            self._scheduler.sample_rate, self._pacer.clock = rate, RadioClock(now, lead)
+            self._scheduler.sample_rate = rate
+            self._pacer.set_clock(RadioClock(now, lead))
 
     def counts(self) -> dict[str, int]:
         """frames, soundings, samples of each antenna, clipped samples of all, refused_reports,

@@ -26,6 +26,9 @@ _RUN_AHEAD = 1 / 3
 """Of the sounding interval: how far reliable frames go on while its reports are on their way."""
 _SHORTEST_REST, _LONGEST_REST = 0.001, 0.02
 """In seconds. Each call of the block takes about a tenth of the first from the other threads."""
+GAP_SAMPLES = 16
+"""Between timed bursts. On a B210, one that starts just as the last one ends is late, and loses its
+first packet."""
 
 
 class RadioClock(NamedTuple):
@@ -48,9 +51,12 @@ class Pacer:
         self._engine, self._timeout, self._is_reliable = engine, timeout, is_reliable
         self.clock: RadioClock | None = None
         self._now = self._last_sounding = 0.0
+        self.restart()
+
+    def set_clock(self, clock: RadioClock | None) -> None:
+        self.clock, self._radio_now = clock, Fraction(0)
         # As one float, a clock that counts from 1970 would be off by several samples.
         self._radio_free_at = Fraction(0)
-        self.restart()
 
     def restart(self) -> None:
         users = self._engine.scheduler.users
@@ -59,10 +65,12 @@ class Pacer:
         self._delay, self._active_at = math.inf, math.inf
         self._counted_to, self._is_radio_full = -math.inf, False
         self._engine.forget_csi()
+        self.set_clock(self.clock)
 
     def next_plan(self, wall: float) -> Plan | None:
         """Call send() for each burst of what it returns."""
         self._watch.check(wall)
+        self._read_radio()
         if self._is_ahead(wall):
             self._counted_to = wall
             return None
@@ -100,6 +108,7 @@ class Pacer:
     def send(self, samples: int) -> Fraction | None:
         """Let a burst's time pass, and return when it begins on the radio's clock."""
         self._active_at, rate = math.inf, self._engine.scheduler.sample_rate
+        samples += GAP_SAMPLES if self.clock else 0
         self._now += samples / rate
         if not self.clock:
             return None
@@ -128,9 +137,15 @@ class Pacer:
         usual = _PATIENCE_FACTOR * self._delay + _PATIENCE_SECONDS
         return min(usual, self._timeout) if self._is_reliable else self._timeout
 
+    def _read_radio(self) -> None:
+        if self.clock:
+            if (now := Fraction(self.clock.now())) < self._radio_now:  # It has been set back.
+                self._radio_free_at = Fraction(0)
+            self._radio_now = now
+
     def _catch_up_with_radio(self) -> None:
         if self.clock:
-            earliest = Fraction(self.clock.now()) + Fraction(self.clock.lead)
+            earliest = self._radio_now + Fraction(self.clock.lead)
             if earliest > self._radio_free_at:
                 self._now += float(earliest - self._radio_free_at) if self._radio_free_at else 0
                 self._radio_free_at = earliest
@@ -138,7 +153,7 @@ class Pacer:
     def _is_ahead(self, wall: float) -> bool:
         if self.clock and self._is_reliable:  # Then time is real, and waiting would only waste it.
             self._questions.clear()
-            ahead = self._radio_free_at - Fraction(self.clock.now())
+            ahead = self._radio_free_at - self._radio_now
             self._is_radio_full = ahead > 2 * self.clock.lead + _LONGEST_REST / 2
             return self._is_radio_full
         while self._questions:

@@ -132,8 +132,7 @@ class Grid:
         self.sounding = qpsk(self.seed(Sequence.SOUNDING), width * count).reshape(width, count)
 
     def places_by_carrier(self, data: CountArray) -> CountArray:
-        """(subcarriers, symbols): each place's index in these data places followed by
-        the pilots."""
+        """(subcarriers, symbols): each place's index in `data` followed by the pilots."""
         indices = np.argsort(np.concatenate([data, self.pilots]))
         return indices.reshape(self.waveform.symbols, -1).T.copy()
 

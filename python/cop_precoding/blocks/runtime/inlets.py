@@ -22,6 +22,8 @@ _BUFFER_BYTES = 1 << 16
 class Inlet(Block):
     """`wake` is called on news: more data, or the end."""
 
+    has_begun = True
+
     def __init__(self, name: str, inputs: Sequence[Port], wake: Callable[[], None]) -> None:
         super().__init__(name, inputs, [])
         self._wake = wake
@@ -75,12 +77,15 @@ class ByteInlet(Inlet):
     ) -> None:
         """`offer` returns how many it took."""
         super().__init__(name, [Port(np.uint8)], wake)
-        self._offer, self.has_room = offer, threading.Event()
+        self._offer, self.has_room, self.has_begun = offer, threading.Event(), False
         self._ask_for_a_large_buffer()
 
     @property
     def has_ended(self) -> bool:
         return bool(self.detail().done())
+
+    def _restart(self) -> None:
+        self.has_begun = False
 
     def start(self) -> bool:
         self.set_relative_rate(1, 1)  # Or else the last bytes of a stream would never come.
@@ -98,6 +103,7 @@ class ByteInlet(Inlet):
         self.has_room.clear()
         if taken := self._offer(inputs[0]):
             self.consume(0, taken)
+            self.has_begun = True
             self._wake()
         else:
             self.has_room.wait(WAIT_SECONDS)
