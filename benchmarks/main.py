@@ -24,6 +24,7 @@ PARTS = (
     "ofdm",
     "ldpc",
     "packets",
+    "radio",
     "margins",
 )
 TARGET_COLUMNS = ("target", "result")

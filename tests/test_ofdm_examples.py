@@ -147,7 +147,6 @@ def test_after_install_grc_such_a_flowgraph_runs_under_the_systems_python(tmp_pa
     ],
 )
 def test_a_radio_example_compiles_tunes_off_centre_and_stays_on_loopback(compiled, name, lines):
-    """They are never run, which would open a device."""
     code = (compiled / f"{name}.py").read_text()
     compile(code, name, "exec")
     assert [line for line in lines if line not in code] == []

@@ -167,7 +167,7 @@ struct ToneCanceller::State {
                     continue;
         if (is_full)
             filled = 0, ++blocks;
-        block.segment(filled, hop).setZero();
+        std::fill_n(block.data() + filled, hop, cfloat());
         for (const Tone& tone : tones)
             tone.subtract(block.segment(filled, hop));
     }
@@ -225,7 +225,8 @@ struct ToneCanceller::State {
         }
         if (!tone.is_certain() || is_redundant(tone))
             return false;
-        block.head(first).setZero(); // or a later search would find the tone's remains there
+        std::fill_n(block.data(), first,
+                    cfloat()); // or a later search would find the tone's remains there
         block.segment(first, length) = rest;
         tones.push_back(tone);
         if (tones.size() > max_tones)

@@ -52,12 +52,12 @@ public:
     /// Subtracts its prediction from the next hop.
     void subtract(Eigen::Ref<Eigen::VectorXcf> hop) const
     {
-        hop -= cfloat(amplitude()) * d_carrier;
+        subtract_carrier(cfloat(amplitude()), hop.data());
     }
 
     /// Takes what was left of that hop, and its mean power, which fills `occupancy` of the
-    /// spectrum, and goes on to the next. It subtracts
-    /// what it has learnt, or a neighbouring tone would correct the same error, and both overshoot.
+    /// spectrum, and goes on to the next. It subtracts what it has learnt, or a neighbouring tone
+    /// would correct the same error, and both overshoot.
     void learn(Eigen::VectorXcf& left, double power, double occupancy)
     {
         const auto size = double(left.size());
@@ -73,7 +73,7 @@ public:
                  d_filters.begin();
         const Filter best = d_filters[d_best];
         d_absent_cost = std::clamp(d_absent_cost - best.cost, -max_lag, max_lag);
-        left -= cfloat(amplitude() - predicted) * d_carrier;
+        subtract_carrier(cfloat(amplitude() - predicted), left.data());
         for (Filter& filter : d_filters) {
             const double lag = filter.cost - best.cost;
             if (!(lag < max_lag))
@@ -156,6 +156,16 @@ private:
             covariance(2, 2) += drift;
         }
     };
+
+    /// Eigen's product with a complex scalar would load that from a misaligned address.
+    void subtract_carrier(cfloat gain, cfloat* samples) const
+    {
+        for (Eigen::Index i = 0; i < d_carrier.size(); ++i) {
+            const float re = d_carrier[i].real(), im = d_carrier[i].imag();
+            samples[i] -=
+                cfloat(gain.real() * re - gain.imag() * im, gain.real() * im + gain.imag() * re);
+        }
+    }
 
     /// The carrier has a phase of 0 in the middle of the hop.
     void tune()
