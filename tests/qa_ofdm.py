@@ -8,6 +8,7 @@ from unittest import mock
 import numpy as np
 import pmt
 import scipy.signal
+import threadpoolctl
 from gnuradio import blocks, gr, gr_unittest
 from gnuradio import cop_precoding as cop
 from gnuradio.cop_precoding.blocks import burst_sender
@@ -143,6 +144,20 @@ class qa_ofdm_access_point(gr_unittest.TestCase):
         with mock.patch.object(burst_sender, "_GATHER_SECONDS", 60):
             run(parts.top)
         self.assertEqual((parts.received(), parts.sender.counts()["frames"]), ([b"data"] * 3, 1))
+
+    def test_blas_has_one_thread_while_the_link_runs_and_its_own_number_afterwards(self):
+        def threads():
+            info = threadpoolctl.threadpool_info()
+            return {each["num_threads"] for each in info if each["user_api"] == "blas"}
+
+        with threadpoolctl.threadpool_limits(2, "blas"):
+            before, parts = threads(), loop([b"data"], repeat=True)
+            parts.top.start()
+            wait_until(lambda: parts.sender.counts()["frames"])
+            during = threads()
+            parts.top.stop()
+            finish(parts.top)
+            self.assertEqual((before, during, threads()), ({2}, {1}, {2}))
 
     def test_timed_bursts_end_with_zeros_and_leave_a_gap(self):
         files = [self.rng.bytes(9000)] * 3

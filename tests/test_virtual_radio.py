@@ -1,5 +1,4 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-# SPDX-License-Identifier: GPL-3.0-or-later
 """The virtual radio, and the radio examples on it. All of it runs under scripts/virtual-radio."""
 
 import ast

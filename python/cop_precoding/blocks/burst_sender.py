@@ -18,6 +18,7 @@ from ..ofdm.csi.report import Report
 from ..ofdm.transmit.bursts import FixedBurst, Plan, write_plans
 from ..ofdm.transmit.edges import RadioBurst
 from .pacing import Pacer
+from .runtime import blas
 from .runtime.alarm import Alarm
 from .runtime.base import WORK_DONE, Block, Port, Streams, log
 from .runtime.inlets import ByteInlet, Inlet, PduInlet
@@ -65,11 +66,13 @@ class BurstSender(Block):
         return inlet
 
     def start(self) -> bool:
+        blas.hold(self.unique_id())
         self._alarm.start()
         return super().start()
 
     def stop(self) -> bool:
         self._alarm.stop()
+        blas.release(self.unique_id())
         return super().stop()
 
     def _restart(self) -> None:

@@ -12,6 +12,7 @@ from .._arrays import ComplexArray
 from ..mac.terminal import Heard, Terminal
 from ..ofdm.waveform import Waveform
 from .channel_recorder import recorder_for
+from .runtime import blas
 from .runtime.backlog import BacklogBlock
 from .runtime.base import Streams
 from .runtime.messages import as_dict, as_pdu
@@ -53,6 +54,7 @@ class ofdm_terminal(BacklogBlock):
 
     def start(self) -> bool:
         super().start()
+        blas.hold(self.unique_id())
         if self._recorder:
             try:
                 self._recorder.join(self.unique_id(), self._user, self._waveform)
@@ -61,6 +63,7 @@ class ofdm_terminal(BacklogBlock):
         return True
 
     def stop(self) -> bool:
+        blas.release(self.unique_id())
         if self._recorder:
             self._recorder.leave(self.unique_id())
         return super().stop()

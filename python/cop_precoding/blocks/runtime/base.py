@@ -83,8 +83,7 @@ class Block(lifetime.Owned, gr.basic_block):
         self.set_detail(None)
 
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
-        """Add a message port. GNU Radio keeps only a handler's name, and looks it up on
-        the block."""
+        """Add a message port. GNU Radio keeps only a handler's name, to look up on the block."""
 
         def handle(message: Any) -> None:
             handler(message)
@@ -95,8 +94,7 @@ class Block(lifetime.Owned, gr.basic_block):
         self.set_msg_handler(pmt.intern(port), handle)
 
     def _forget_ended_senders(self) -> None:
-        """GNU Radio leaves an upstream block's `done` message queued, which would end
-        the next run."""
+        """GNU Radio leaves a sender's `done` message queued, which would end the next run."""
         for _ in range(self.nmsgs(_SYSTEM)):
             self.delete_head_nowait(_SYSTEM)
 
