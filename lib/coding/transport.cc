@@ -17,13 +17,20 @@ constexpr size_t punctured_columns = 2;
 constexpr uint64_t spread = 0x8040201008040201;
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
 
+constexpr auto spread_bytes = [] {
+    std::array<uint64_t, 256> table{};
+    for (size_t byte = 0; byte < table.size(); ++byte)
+        table[byte] = (byte * spread & 0x8080808080808080) >> 7;
+    return table;
+}();
+
 /// Adds one of eight payloads, in its own place within each byte of `bits`.
 void unpack(const uint8_t* bytes, size_t count, size_t place, uint8_t* bits)
 {
     for (size_t i = 0; i < count; ++i) {
         uint64_t eight;
         std::memcpy(&eight, bits + 8 * i, 8);
-        eight |= (bytes[i] * spread & 0x8080808080808080) >> (7 - place);
+        eight |= spread_bytes[bytes[i]] << place;
         std::memcpy(bits + 8 * i, &eight, 8);
     }
 }
@@ -34,6 +41,34 @@ void pack(const uint8_t* bits, size_t count, uint8_t* bytes)
         uint64_t eight;
         std::memcpy(&eight, bits + 8 * i, 8);
         bytes[i] = uint8_t(eight * spread >> 56);
+    }
+}
+
+using Bytes = uint64_t __attribute__((vector_size(16)));
+
+/// Each byte of a plane has one bit for each of eight payloads. Writes a row of numbers for each
+/// payload, with its highest bit from the first plane. It may overrun both by less than a `Bytes`.
+void join_planes(const uint8_t* planes, size_t count, size_t length, uint8_t* rows, size_t stride)
+{
+    constexpr uint64_t masks[] = {0x5555555555555555, 0x3333333333333333, 0x0F0F0F0F0F0F0F0F};
+    for (size_t at = 0; at < length; at += sizeof(Bytes)) {
+        Bytes x[8];
+        for (size_t bit = 0; bit < 8; ++bit) {
+            std::memcpy(x + bit, planes + (bit < count ? count - 1 - bit : 0) * length + at,
+                        sizeof(Bytes));
+            x[bit] &= -uint64_t(bit < count);
+        }
+        // Transposes each matrix of 8 x 8 bits, by swapping ever larger blocks.
+        for (size_t round = 0, gap = 1; round < 3; ++round, gap *= 2) {
+            for (size_t i = 0; i < 8; ++i) {
+                if (i & gap)
+                    continue;
+                const Bytes swapped = (x[i] >> gap ^ x[i + gap]) & masks[round];
+                x[i] ^= swapped << gap, x[i + gap] ^= swapped;
+            }
+        }
+        for (size_t row = 0; row < 8; ++row)
+            std::memcpy(rows + row * stride + at, x + row, sizeof(Bytes));
     }
 }
 
@@ -128,8 +163,8 @@ void TransportCode::encode(const uint8_t* payloads, size_t count, const int32_t*
     }
 
     const size_t most = symbols_of(d_blocks - 1) * symbol_bits, rows = rows_to_send(most);
-    std::vector<uint8_t> codewords((d_graph.data_columns + rows) * d_graph.lifting), sent(most),
-        axes(2 * most / symbol_bits);
+    std::vector<uint8_t> codewords((d_graph.data_columns + rows) * d_graph.lifting),
+        sent(most + sizeof(Bytes)), axes(max_together * (2 * most / symbol_bits + sizeof(Bytes)));
     for (size_t index = 0, first = 0; index < d_blocks; first += symbols_of(index++)) {
         std::fill_n(codewords.begin(), 8 * d_block_bytes, 0);
         for (size_t row = 0; row < count; ++row) {
@@ -145,16 +180,11 @@ void TransportCode::encode(const uint8_t* payloads, size_t count, const int32_t*
         match_rate(size * symbol_bits, [&](size_t start, size_t at, size_t run) {
             std::copy_n(&codewords[start], run, &sent[at]);
         });
+        // The planes of the two axes alternate, so a pair of them gives both axes one bit.
+        const size_t stride = axes.size() / max_together;
+        join_planes(sent.data(), symbol_bits / 2, 2 * size, axes.data(), stride);
         for (size_t row = 0; row < count; ++row) {
-            // The planes of the two axes alternate, so a pair of them gives both axes one bit.
-            uint8_t* __restrict real = axes.data();
-            std::fill(axes.begin(), axes.end(), 0);
-            for (size_t bit = 0; bit < symbol_bits; bit += 2) {
-                const uint8_t* __restrict planes = &sent[bit * size];
-                const auto mask = uint8_t(1 << row);
-                for (size_t i = 0; i < 2 * size; ++i)
-                    real[i] = uint8_t(real[i] + real[i] + (uint8_t(planes[i] & mask) != 0));
-            }
+            const uint8_t* __restrict real = &axes[row * stride];
             const int32_t* __restrict flips = scrambling[row] + first;
             int32_t* __restrict out = labels + row * symbols + first;
             const auto weight = uint16_t(1 << symbol_bits / 2);

@@ -17,7 +17,25 @@ namespace gr::cop_precoding::HWY_NAMESPACE
 template <size_t width = lanes>
 HWY_INLINE void transpose(Floats (&rows)[lanes])
 {
-#if HWY_TARGET != HWY_SCALAR
+#if HWY_TARGET == HWY_AVX2
+    // Only the last round crosses the halves of a vector, which is slow in AVX2.
+    constexpr hn::ScalableTag<double> pairs;
+    Floats mixed[lanes], fours[lanes];
+    for (size_t i = 0; i < lanes; i += 2) {
+        mixed[i] = hn::InterleaveLower(df, rows[i], rows[i + 1]);
+        mixed[i + 1] = hn::InterleaveUpper(df, rows[i], rows[i + 1]);
+    }
+    for (size_t i = 0; i < lanes; i += 2) {
+        const size_t from = i - i % 4 / 2;
+        const auto a = hn::BitCast(pairs, mixed[from]), b = hn::BitCast(pairs, mixed[from + 2]);
+        fours[i] = hn::BitCast(df, hn::InterleaveLower(pairs, a, b));
+        fours[i + 1] = hn::BitCast(df, hn::InterleaveUpper(pairs, a, b));
+    }
+    for (size_t i = 0; i < 4; ++i) {
+        rows[i] = hn::ConcatLowerLower(df, fours[i + 4], fours[i]);
+        rows[i + 4] = hn::ConcatUpperUpper(df, fours[i + 4], fours[i]);
+    }
+#elif HWY_TARGET != HWY_SCALAR
     // Each round rotates the bits of an entry's position by one.
     if constexpr (width > 1) {
         Floats dealt[lanes];

@@ -181,11 +181,14 @@ private:
                PerLane* remaining, PerLane* correlation)
     {
         Floats power = hn::Zero(df), reach = hn::Zero(df), in_use = hn::Zero(df);
+        const size_t first = std::find_if(zero_forcing, zero_forcing + columns,
+                                          [](float share) { return share != 0; }) -
+                             zero_forcing;
         for (size_t i = 0; i < columns; ++i) {
             for (size_t j = 0; j < i; ++j)
-                gram[i][j] = gram[j][i];
+                gram[i][j].store(gram[j][i].load());
             Floats sum = hn::Zero(df);
-            for (size_t j = 0; j < columns; ++j)
+            for (size_t j = first; j < columns; ++j)
                 sum = hn::MulAdd(hn::Set(df, zero_forcing[j]), gram[i][j].load(), sum);
             power = hn::MulAdd(hn::Set(df, zero_forcing[i]), sum, power);
 

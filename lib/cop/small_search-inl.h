@@ -97,6 +97,8 @@ private:
         bool is_certain;
     };
 
+    using Places = uint32_t[2 * max_small_cop_users][lanes];
+
     struct Workspace {
         Buffer<float> slots; ///< for each vector: its groups' sums, and then W s
         Buffer<PerLane> entries;
@@ -160,29 +162,43 @@ private:
         }
     }
 
-    /// `used` has a bit for each group of this vector. W s goes to slot `groups`.
-    void sum_columns(const uint8_t* levels, uint32_t used, size_t groups, const float* columns,
+    /// Notes the slot of each part of each vector. W s goes to slot `groups`.
+    void sum_columns(const Job* jobs, size_t count, size_t groups, Places& places,
                      float* slots) const
     {
-        const size_t length = d_length, parts = 2 * users;
+        const size_t length = d_length, parts = 2 * users, apart = spacing();
         const Level* table = d_levels.data();
-        for (size_t at = 0; at < groups * length; at += lanes)
-            hn::Store(hn::Zero(df), df, slots + at);
-        uint32_t offsets[2 * max_small_cop_users];
-        for (size_t part = 0; part < parts; ++part)
-            offsets[part] =
-                uint32_t(hwy::PopCount(used & (table[levels[part]].group_bit - 1)) * length);
-        for (size_t at = 0; at < length; at += lanes) {
-            Floats zero_forced = hn::Zero(df);
-            for (size_t part = 0; part < parts; ++part) {
+        float weights[2 * max_small_cop_users][lanes];
+        const float* columns[lanes];
+        for (size_t v = 0; v < count; ++v) {
+            const uint8_t* levels = jobs[v].levels;
+            columns[v] = &d_columns[jobs[v].channel * parts * length];
+            for (size_t part = 0, used = jobs[v].used; part < parts; ++part) {
                 const Level& level = table[levels[part]];
-                float* slot = slots + offsets[part] + at;
-                const Floats column = hn::Load(df, columns + part * length + at);
-                hn::Store(hn::MulAdd(hn::Set(df, level.weight), column, hn::Load(df, slot)), df,
-                          slot);
-                zero_forced = hn::MulAdd(hn::Set(df, level.value), column, zero_forced);
+                places[part][v] = uint32_t(hwy::PopCount(used & (level.group_bit - 1)));
+                weights[part][v] = level.weight;
             }
-            hn::Store(zero_forced, df, slots + groups * length + at);
+            float* own = slots + v * apart;
+            std::fill_n(own, groups * length, 0.0f);
+            for (size_t at = 0; at < length; at += lanes) {
+                Floats sum = hn::Zero(df);
+                for (size_t part = 0; part < parts; ++part)
+                    sum = hn::MulAdd(hn::Set(df, table[levels[part]].value),
+                                     hn::Load(df, columns[v] + part * length + at), sum);
+                hn::Store(sum, df, own + groups * length + at);
+            }
+        }
+        // The vectors take turns, so that no sum waits for the store just before it.
+        for (size_t part = 0; part < parts; ++part) {
+            for (size_t v = 0; v < count; ++v) {
+                const Floats weight = hn::Set(df, weights[part][v]);
+                const float* column = columns[v] + part * length;
+                float* slot = slots + v * apart + places[part][v] * length;
+                for (size_t at = 0; at < length; at += lanes)
+                    hn::Store(
+                        hn::MulAdd(weight, hn::Load(df, column + at), hn::Load(df, slot + at)), df,
+                        slot + at);
+            }
         }
     }
 
@@ -190,10 +206,8 @@ private:
     void solve(Job* jobs, size_t count, Workspace& space, SearchCost* costs) const
     {
         const size_t groups = hwy::PopCount(jobs[count - 1].used);
-        for (size_t v = 0; v < count; ++v)
-            sum_columns(jobs[v].levels, jobs[v].used, groups,
-                        &d_columns[jobs[v].channel * 2 * users * d_length],
-                        &space.slots[v * spacing()]);
+        Places places;
+        sum_columns(jobs, count, groups, places, space.slots.data());
 
         const size_t stride =
             d_length + 1; // not a power of two, or the columns would share cache sets
@@ -214,10 +228,11 @@ private:
             float shifts[max_simd_groups] = {};
             search.add_solution(v, tau, shifts);
             auto* u = reinterpret_cast<float*>(&space.perturbed[job.place * users]);
-            for (size_t part = 0; part < 2 * users; ++part) {
-                const Level& level = d_levels[job.levels[part]];
-                u[part] = level.value +
-                          level.weight * shifts[hwy::PopCount(job.used & (level.group_bit - 1))];
+            const Level* table = d_levels.data();
+            const uint8_t* levels = job.levels;
+            for (size_t part = 0, parts = 2 * users; part < parts; ++part) {
+                const Level& level = table[levels[part]];
+                u[part] = level.value + level.weight * shifts[places[part][v]];
             }
             job.is_certain = search.is_certain(v);
             costs[job.place] = {};

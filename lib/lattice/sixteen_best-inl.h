@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The K-best search of survivors-inl.h, for the default of 16 paths where those fill one vector.
+// The K-best search of survivors-inl.h, for the default of 16 paths where those fill one or two
+// vectors.
 //
 // This double is kept for its speed on small arrays, which sets an OFDM access point's. It keeps
 // the same paths in the same order, with the same arithmetic.
@@ -29,12 +30,12 @@ class SixteenBest
 public:
     static bool suits(size_t paths, size_t users)
     {
-        return paths == 16 && lanes == 16 && users <= 32;
+        return paths == width && lanes >= width / 2 && users <= 32;
     }
 
     SixteenBest(const Tiles& feedback, const float* weights, float tau)
         : d_feedback(feedback), d_weights(weights), d_users(feedback.rows), d_tau(tau),
-          d_rests(lanes * 2 * d_users)
+          d_rests(lanes * 2 * d_users), d_tags(lanes * d_users)
     {
     }
 
@@ -42,11 +43,14 @@ public:
     void encode(const size_t* channels, size_t count, cfloat* values)
     {
         for (size_t v = 0; v < count; ++v) {
-            for (size_t part = 0; part < 2 * d_users; ++part)
-                rest(v)[part].store(
-                    hn::Set(df, reinterpret_cast<float*>(values + v * d_users)[part]));
-            branch(v, channels[v], d_users - 1,
-                   hn::IfThenZeroElse(hn::FirstN(df, 1), hn::Set(df, infinity)));
+            const auto* targets = reinterpret_cast<float*>(values + v * d_users);
+            for (size_t h = 0; h < halves; ++h) {
+                for (size_t part = 0; part < 2 * d_users; ++part)
+                    rest(v)[part].half[h].store(hn::Set(df, targets[part]));
+                d_metrics[v].half[h].store(
+                    hn::IfThenZeroElse(hn::FirstN(df, h == 0), hn::Set(df, infinity)));
+            }
+            branch(v, channels[v], d_users - 1);
         }
         for (size_t k = d_users - 1; k > 0; --k) {
             PerLane limits;
@@ -56,20 +60,30 @@ public:
             for (size_t v = 0; v < count; ++v)
                 kept[v] = keep(v, limits.lane[v]);
             for (size_t v = 0; v < count; ++v)
-                branch(v, channels[v], k - 1, inherit(v, channels[v], k, kept[v]));
+                inherit(v, channels[v], k, kept[v]);
+            for (size_t v = 0; v < count; ++v)
+                branch(v, channels[v], k - 1);
         }
-        for (size_t v = 0; v < count; ++v) {
-            const Floats scores = d_children[0][v].load();
-            const auto best = hn::FindFirstTrue(df, hn::Eq(scores, hn::MinOfLanes(df, scores)));
-            for (size_t part = 0; part < 2 * d_users; ++part)
-                reinterpret_cast<float*>(values + v * d_users)[part] =
-                    rest(v)[part].lane[std::max<ptrdiff_t>(best, 0)];
-        }
+        for (size_t v = 0; v < count; ++v)
+            trace_best(v, values + v * d_users);
     }
 
 private:
-    /// Each path's t - L v for the levels to come, and its v for the others.
-    PerLane* rest(size_t v) { return &d_rests[v * 2 * d_users]; }
+    static constexpr size_t width = 16, halves = width / lanes;
+
+    /// One number for each path.
+    struct PerPath {
+        float operator[](size_t path) const { return half[path / lanes].lane[path % lanes]; }
+
+        PerLane half[halves];
+    };
+
+    struct Tags {
+        HWY_ALIGN uint32_t of[width];
+    };
+
+    /// t - L v for the levels to come. For the others, the v of the paths that were alive then.
+    PerPath* rest(size_t v) { return &d_rests[v * 2 * d_users]; }
 
     HWY_INLINE Floats second_nearest(Floats near) const
     {
@@ -82,15 +96,20 @@ private:
                           hn::Add(hn::Mul(re, re), hn::Mul(im, im)), metric);
     }
 
-    HWY_INLINE void branch(size_t v, size_t channel, size_t k, Floats metric)
+    HWY_INLINE void branch(size_t v, size_t channel, size_t k)
     {
-        PerLane* own = rest(v) + 2 * k;
-        const Floats re = fold(own[0].load(), d_tau), im = fold(own[1].load(), d_tau);
-        const Floats far_re = second_nearest(re), far_im = second_nearest(im);
-        own[0].store(re), own[1].store(im), d_metrics[v].store(metric);
-        for (size_t c = 0; c < 4; ++c)
-            d_children[c][v].store(
-                score(channel, k, c & 1 ? far_re : re, c & 2 ? far_im : im, metric));
+        for (size_t h = 0; h < halves; ++h) {
+            PerLane &real = rest(v)[2 * k].half[h], &imag = rest(v)[2 * k + 1].half[h];
+            const Floats re = fold(real.load(), d_tau), im = fold(imag.load(), d_tau);
+            const Floats far_re = second_nearest(re), far_im = second_nearest(im);
+            const Floats metric = d_metrics[v].half[h].load();
+            Floats scores[4];
+            for (size_t c = 0; c < 4; ++c)
+                scores[c] = score(channel, k, c & 1 ? far_re : re, c & 2 ? far_im : im, metric);
+            real.store(re), imag.store(im);
+            for (size_t c = 0; c < 4; ++c)
+                d_children[c][v].half[h].store(scores[c]);
+        }
     }
 
     /// Lists the children under the limit as 4 p + c, as Survivors does. Returns how many.
@@ -98,54 +117,91 @@ private:
     {
         size_t kept = 0;
         for (uint32_t c = 0; c < 4; ++c) {
-            const Chosen chosen(hn::Le(d_children[c][v].load(), hn::Set(df, limit)));
-            chosen.store(hn::Or(hn::ShiftLeft<2>(hn::Iota(du, 0)), hn::Set(du, c)),
-                         d_tags[v] + kept);
-            kept += chosen.count();
+            for (uint32_t h = 0; h < halves; ++h) {
+                const Chosen chosen(hn::Le(d_children[c][v].half[h].load(), hn::Set(df, limit)));
+                chosen.store(
+                    hn::Add(hn::ShiftLeft<2>(hn::Iota(du, 0)), hn::Set(du, 4 * lanes * h + c)),
+                    d_kept[v] + kept);
+                kept += chosen.count();
+            }
         }
         if (kept == 0)
             throw std::invalid_argument("the search met NaN or infinity");
         return kept;
     }
 
-    /// Returns the metrics of the new paths.
-    HWY_INLINE Floats inherit(size_t v, size_t channel, size_t k, size_t kept)
+    /// Replaces the paths by the children that were kept.
+    HWY_INLINE void inherit(size_t v, size_t channel, size_t k, size_t kept)
     {
-        const Words tags = hn::Load(du, d_tags[v]);
-        const auto parents = hn::IndicesFromVec(df, hn::ShiftRight<2>(tags));
-        const auto of_parents = [&](const PerLane& values) HWY_ATTR {
-            return hn::TableLookupLanes(values.load(), parents);
+        Words tags[halves];
+        for (size_t h = 0; h < halves; ++h) {
+            tags[h] = hn::Load(du, d_kept[v] + h * lanes);
+            hn::Store(tags[h], du, d_tags[v * d_users + k].of + h * lanes);
+        }
+        const auto of_parents = [&](const PerPath& values, size_t h) HWY_ATTR {
+            const auto parents =
+                hn::IndicesFromVec(df, hn::And(hn::ShiftRight<2>(tags[h]), hn::Set(du, lanes - 1)));
+            const Floats low = hn::TableLookupLanes(values.half[0].load(), parents);
+            if constexpr (halves == 1)
+                return low;
+            return hn::IfThenElse(hn::RebindMask(df, hn::TestBit(tags[h], hn::Set(du, 4 * lanes))),
+                                  hn::TableLookupLanes(values.half[halves - 1].load(), parents),
+                                  low);
         };
-        PerLane* own = rest(v);
-        Floats step[2];
-        for (uint32_t axis = 0; axis < 2; ++axis) {
-            const Floats near = of_parents(own[2 * k + axis]);
-            const Mask is_far = hn::RebindMask(df, hn::TestBit(tags, hn::Set(du, 1 + axis)));
-            own[2 * k + axis].store(step[axis] =
-                                        hn::IfThenElse(is_far, second_nearest(near), near));
+        PerPath* own = rest(v);
+        Floats steps[halves][2], metrics[halves];
+        for (size_t h = 0; h < halves; ++h) {
+            for (uint32_t axis = 0; axis < 2; ++axis) {
+                const Floats near = of_parents(own[2 * k + axis], h);
+                const Mask is_far = hn::RebindMask(df, hn::TestBit(tags[h], hn::Set(du, 1 + axis)));
+                steps[h][axis] = hn::IfThenElse(is_far, second_nearest(near), near);
+            }
+            metrics[h] = hn::IfThenElse(
+                hn::FirstN(df, kept - std::min(kept, h * lanes)),
+                score(channel, k, steps[h][0], steps[h][1], of_parents(d_metrics[v], h)),
+                hn::Set(df, infinity));
+        }
+        for (size_t h = 0; h < halves; ++h) {
+            own[2 * k].half[h].store(steps[h][0]), own[2 * k + 1].half[h].store(steps[h][1]);
+            d_metrics[v].half[h].store(metrics[h]);
         }
         const size_t height = d_feedback.height;
         for (size_t first = 0, tile = 0; first < k; first += height, ++tile) {
             const float* entry = d_feedback.tile(channel, tile) + k * 2 * height;
             for (size_t row = first; row < std::min(k, first + height); ++row, ++entry) {
                 const Floats a = hn::Set(df, entry[0]), b = hn::Set(df, entry[height]);
-                const Floats re = hn::NegMulAdd(a, step[0], of_parents(own[2 * row])),
-                             im = hn::NegMulAdd(a, step[1], of_parents(own[2 * row + 1]));
-                own[2 * row].store(hn::MulAdd(b, step[1], re));
-                own[2 * row + 1].store(hn::NegMulAdd(b, step[0], im));
+                Floats re[halves], im[halves];
+                for (size_t h = 0; h < halves; ++h) {
+                    re[h] = hn::NegMulAdd(a, steps[h][0], of_parents(own[2 * row], h));
+                    im[h] = hn::NegMulAdd(a, steps[h][1], of_parents(own[2 * row + 1], h));
+                }
+                for (size_t h = 0; h < halves; ++h) {
+                    own[2 * row].half[h].store(hn::MulAdd(b, steps[h][1], re[h]));
+                    own[2 * row + 1].half[h].store(hn::NegMulAdd(b, steps[h][0], im[h]));
+                }
             }
         }
-        for (size_t part = 2 * k + 2; part < 2 * d_users; ++part)
-            own[part].store(of_parents(own[part]));
-        return hn::IfThenElse(hn::FirstN(df, kept),
-                              score(channel, k, step[0], step[1], of_parents(d_metrics[v])),
-                              hn::Set(df, infinity));
+    }
+
+    /// Follows the best last child back through its parents.
+    void trace_best(size_t v, cfloat* values)
+    {
+        const PerPath &scores = d_children[0][v], *own = rest(v);
+        const Floats low = scores.half[0].load(), high = scores.half[halves - 1].load();
+        const Floats least = hn::MinOfLanes(df, hn::Min(low, high));
+        const ptrdiff_t early = hn::FindFirstTrue(df, hn::Eq(low, least)),
+                        late = hn::FindFirstTrue(df, hn::Eq(high, least));
+        size_t path = early >= 0 ? early : late >= 0 ? lanes * (halves - 1) + late : 0;
+        for (size_t k = 0; k < d_users; ++k) {
+            values[k] = {own[2 * k][path], own[2 * k + 1][path]};
+            path = k ? d_tags[v * d_users + k].of[path] / 4 : path;
+        }
     }
 
     /// Batcher's odd-even merge sort. Where fewer of the lowest are read, the compiler drops the
     /// rest.
-    template <size_t first = 0, size_t count = lanes>
-    static HWY_INLINE void sort(Floats (&x)[lanes])
+    template <size_t first = 0, size_t count = width>
+    static HWY_INLINE void sort(Floats (&x)[width])
     {
         if constexpr (count > 1) {
             sort<first, count / 2>(x), sort<first + count / 2, count / 2>(x);
@@ -154,7 +210,7 @@ private:
     }
 
     template <size_t first, size_t count, size_t stride>
-    static HWY_INLINE void merge(Floats (&x)[lanes])
+    static HWY_INLINE void merge(Floats (&x)[width])
     {
         if constexpr (2 * stride < count) {
             merge<first, count, 2 * stride>(x), merge<first + stride, count, 2 * stride>(x);
@@ -176,39 +232,46 @@ private:
     /// most 16 / r of those are among the best 16.
     Floats sixteenth_scores() const
     {
-        Floats best[lanes];
+        Floats best[width];
         ranked<0>(best);
         take_in<1>(best), take_in<2>(best), take_in<3>(best);
-        return best[lanes - 1];
+        return best[width - 1];
     }
 
     template <size_t rank>
-    HWY_INLINE void ranked(Floats (&x)[lanes]) const
+    HWY_INLINE void ranked(Floats (&x)[width]) const
     {
-        HWY_UNROLL(16)
-        for (size_t v = 0; v < lanes; ++v) {
-            const Floats one = d_children[1][v].load(), other = d_children[2][v].load();
-            x[v] = rank == 1   ? hn::Min(one, other)
-                   : rank == 2 ? hn::Max(one, other)
-                               : d_children[rank][v].load();
+        for (size_t h = 0; h < halves; ++h) {
+            Floats tile[lanes];
+            HWY_UNROLL(16)
+            for (size_t v = 0; v < lanes; ++v) {
+                const Floats one = d_children[1][v].half[h].load(),
+                             other = d_children[2][v].half[h].load();
+                tile[v] = rank == 1   ? hn::Min(one, other)
+                          : rank == 2 ? hn::Max(one, other)
+                                      : d_children[rank][v].half[h].load();
+            }
+            transpose(tile);
+            HWY_UNROLL(16)
+            for (size_t i = 0; i < lanes; ++i)
+                x[h * lanes + i] = tile[i];
         }
-        transpose(x);
         sort(x);
     }
 
     template <size_t rank>
-    HWY_INLINE void take_in(Floats (&best)[lanes]) const
+    HWY_INLINE void take_in(Floats (&best)[width]) const
     {
-        Floats more[lanes];
+        Floats more[width];
         ranked<rank>(more);
         HWY_UNROLL(16)
-        for (size_t i = 0; i < lanes / (rank + 1); ++i)
-            best[lanes - 1 - i] = hn::Min(best[lanes - 1 - i], more[i]);
+        for (size_t i = 0; i < width / (rank + 1); ++i)
+            best[width - 1 - i] = hn::Min(best[width - 1 - i], more[i]);
         // That rises and then falls, which a bitonic merge sorts.
         HWY_UNROLL(4)
-        for (size_t gap = lanes / 2; gap > 0; gap /= 2) {
+        for (size_t gap = width / 2; gap > 0; gap /= 2) {
             HWY_UNROLL(16)
-            for (size_t i = 0; i < lanes; ++i)
+            for (size_t i = 0; i < width; ++i)
                 if (!(i & gap))
                     order(best[i], best[i + gap]);
         }
@@ -218,9 +281,10 @@ private:
     const float* const d_weights;
     const size_t d_users;
     const float d_tau;
-    Buffer<PerLane> d_rests;
-    PerLane d_children[4][lanes] = {}, d_metrics[lanes];
-    HWY_ALIGN uint32_t d_tags[lanes][5 * lanes] = {};
+    Buffer<PerPath> d_rests;
+    Buffer<Tags> d_tags; ///< by vector and level
+    PerPath d_children[4][lanes] = {}, d_metrics[lanes];
+    HWY_ALIGN uint32_t d_kept[lanes][5 * width] = {};
 };
 
 } // namespace gr::cop_precoding::HWY_NAMESPACE

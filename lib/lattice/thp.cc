@@ -33,32 +33,29 @@ void vblast_form_of_inverse(StackView<cdouble> w, size_t antennas,
     }
 }
 
-/// Writes v, and turns each symbol s into its u.
-HWY_INLINE void encode(const int32_t* order, const cfloat* feedback, size_t users, float tau,
-                       PerLane* symbols, PerLane* v)
+/// Writes user k's v, and turns its symbol s into its u.
+HWY_INLINE void encode(size_t k, const cfloat* feedback, float tau, PerLane* own, PerLane* v)
 {
-    for (size_t k = 0; k < users; ++k) {
-        PerLane* own = symbols + 2 * order[k];
-        Floats re = own[0].load(), im = own[1].load();
-        Floats cross_re = hn::Zero(df), cross_im = hn::Zero(df);
-        for (size_t j = 0; j < k; ++j, ++feedback) {
-            const Floats a = hn::Set(df, feedback->real()), b = hn::Set(df, feedback->imag());
-            const Floats v_re = v[2 * j].load(), v_im = v[2 * j + 1].load();
-            re = hn::NegMulAdd(a, v_re, re);
-            im = hn::NegMulAdd(a, v_im, im);
-            cross_re = hn::MulAdd(b, v_im, cross_re);
-            cross_im = hn::NegMulAdd(b, v_re, cross_im);
-        }
-        const Floats rests[] = {hn::Add(re, cross_re), hn::Add(im, cross_im)};
-        for (size_t part = 0; part < 2; ++part) {
-            const Floats folded = fold(rests[part], tau);
-            v[2 * k + part].store(folded);
-            own[part].store(hn::Add(own[part].load(), hn::Sub(folded, rests[part])));
-        }
+    Floats re = own[0].load(), im = own[1].load();
+    Floats cross_re = hn::Zero(df), cross_im = hn::Zero(df);
+    for (size_t j = 0; j < k; ++j) {
+        const Floats a = hn::Set(df, feedback[j].real()), b = hn::Set(df, feedback[j].imag());
+        const Floats v_re = v[2 * j].load(), v_im = v[2 * j + 1].load();
+        re = hn::NegMulAdd(a, v_re, re);
+        im = hn::NegMulAdd(a, v_im, im);
+        cross_re = hn::MulAdd(b, v_im, cross_re);
+        cross_im = hn::NegMulAdd(b, v_re, cross_im);
+    }
+    const Floats rests[] = {hn::Add(re, cross_re), hn::Add(im, cross_im)};
+    for (size_t part = 0; part < 2; ++part) {
+        const Floats folded = fold(rests[part], tau);
+        v[2 * k + part].store(folded);
+        own[part].store(hn::Add(own[part].load(), hn::Sub(folded, rests[part])));
     }
 }
 
-/// The steps of one vector depend on each other, so each SIMD lane takes a vector of its own.
+/// The steps of one vector depend on each other, so each SIMD lane takes a vector of its own, and
+/// a few batches of lanes take turns.
 void round_in_turn(FeedbackForm<const int32_t, const cfloat> form, Unbiasing unbiasing, float tau,
                    const cfloat* symbols, size_t count, cfloat* out)
 {
@@ -68,18 +65,30 @@ void round_in_turn(FeedbackForm<const int32_t, const cfloat> form, Unbiasing unb
     auto* to = reinterpret_cast<float*>(out);
     const float* from_end = from + channels * count * in_parts;
     const float* to_end = to + channels * count * out_parts;
-    Buffer<PerLane> s(round_up(in_parts, lanes)), v(in_parts), x(round_up(out_parts, lanes));
+    const size_t turns = users <= 32 ? 3 : 1, apart = round_up(in_parts, lanes);
+    Buffer<PerLane> all_s(turns * apart), all_v(turns * apart), x(round_up(out_parts, lanes));
     for (size_t c = 0; c < channels; ++c) {
-        for (size_t first = 0; first < count; first += lanes) {
-            const size_t filled = std::min(lanes, count - first), at = c * count + first;
-            to_lanes({from + at * in_parts, in_parts, in_parts, from_end}, filled, s.data());
-            encode(form.order + c * users, form.feedback + c * feedback_size(users), users, tau,
-                   s.data(), v.data());
-            multiply_lanes(form.output + c * rows * users, rows, users, v.data(), x.data());
-            if (unbiasing.h)
-                remove_bias(unbiasing, c, x.data(), v.data(),
-                            [&](size_t part, Floats) HWY_ATTR { return s[part].load(); });
-            from_lanes(x.data(), filled, {to + at * out_parts, out_parts, out_parts, to_end});
+        const cfloat* feedback = form.feedback + c * feedback_size(users);
+        for (size_t first = c * count, end = first + count; first < end; first += turns * lanes) {
+            const auto each = [&](auto work) HWY_ATTR {
+                for (size_t i = 0, at = first; i < turns && at < end; ++i, at += lanes)
+                    work(at, std::min(lanes, end - at), &all_s[i * apart], &all_v[i * apart]);
+            };
+            each([&](size_t at, size_t filled, PerLane* s, PerLane*) HWY_ATTR {
+                to_lanes({from + at * in_parts, in_parts, in_parts, from_end}, filled, s);
+            });
+            for (size_t k = 0; k < users; ++k)
+                each([&](size_t, size_t, PerLane* s, PerLane* v) HWY_ATTR {
+                    encode(k, feedback + feedback_size(k), tau, s + 2 * form.order[c * users + k],
+                           v);
+                });
+            each([&](size_t at, size_t filled, PerLane* s, PerLane* v) HWY_ATTR {
+                multiply_lanes(form.output + c * rows * users, rows, users, v, x.data());
+                if (unbiasing.h)
+                    remove_bias(unbiasing, c, x.data(), v,
+                                [&](size_t part, Floats) HWY_ATTR { return s[part].load(); });
+                from_lanes(x.data(), filled, {to + at * out_parts, out_parts, out_parts, to_end});
+            });
         }
     }
 }

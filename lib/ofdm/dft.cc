@@ -25,6 +25,28 @@ struct Point {
         pair[0].store(re);
         pair[1].store(im);
     }
+
+    /// From plain complex numbers and back. The lanes are then in an order of their own, which
+    /// needs no shuffle across the blocks of a vector.
+    static HWY_INLINE Point split(const cfloat* plain)
+    {
+        const auto* parts = reinterpret_cast<const float*>(plain);
+        return Point{hn::LoadU(df, parts), hn::LoadU(df, parts + lanes)}.dealt().dealt();
+    }
+    HWY_INLINE void join(cfloat* plain) const
+    {
+        hn::StoreU(dealt().re, df, reinterpret_cast<float*>(plain));
+        hn::StoreU(dealt().im, df, reinterpret_cast<float*>(plain) + lanes);
+    }
+    HWY_INLINE Point dealt() const
+    {
+#if HWY_TARGET == HWY_SCALAR
+        return *this;
+#else
+        return {hn::InterleaveLower(df, re, im), hn::InterleaveUpper(df, re, im)};
+#endif
+    }
+
     HWY_INLINE Point operator+(Point b) const { return {hn::Add(re, b.re), hn::Add(im, b.im)}; }
     HWY_INLINE Point operator-(Point b) const { return {hn::Sub(re, b.re), hn::Sub(im, b.im)}; }
     HWY_INLINE Point operator*(const cfloat& turn) const
@@ -34,27 +56,37 @@ struct Point {
     }
 };
 
-/// Decimation in frequency, in place and depth first. `spare` has room for the largest radix.
-void butterflies(const Dft& dft, size_t level, size_t size, PerLane* points, PerLane* spare)
+/// One stage of `count` neighbouring transforms of `size`. `spare` has room for the radix.
+void butterflies(const Dft& dft, size_t level, size_t size, size_t count, PerLane* points,
+                 PerLane* spare)
 {
     const size_t radix = dft.radices[level], part = size / radix, step = dft.size / size,
                  apart = 2 * part;
     const cfloat* turns = dft.turns.data();
-    for (size_t i = 0; i < part; ++i) {
-        PerLane* x = points + 2 * i;
-        if (radix == 4) {
+    const auto each = [&](auto butterfly) HWY_ATTR {
+        for (size_t i = 0; i < part; ++i)
+            for (size_t at = i; at < count * size; at += size)
+                butterfly(points + 2 * at, i);
+    };
+    if (radix == 4) {
+        each([=](PerLane* x, size_t i) HWY_ATTR {
             const Point a = Point::at(x), b = Point::at(x + apart), c = Point::at(x + 2 * apart),
                         d = Point::at(x + 3 * apart);
             const Point odd{hn::Sub(b.im, d.im), hn::Sub(d.re, b.re)};
-            ((a + c) + (b + d)).store(x);
-            (((a - c) + odd) * turns[i * step]).store(x + apart);
-            (((a + c) - (b + d)) * turns[2 * i * step]).store(x + 2 * apart);
-            (((a - c) - odd) * turns[3 * i * step]).store(x + 3 * apart);
-        } else if (radix == 2) {
+            const Point sums[] = {(a + c) + (b + d), (a - c) + odd, (a + c) - (b + d),
+                                  (a - c) - odd};
+            sums[0].store(x);
+            for (size_t k = 1; k < 4; ++k)
+                (i ? sums[k] * turns[k * i * step] : sums[k]).store(x + k * apart);
+        });
+    } else if (radix == 2) {
+        each([=](PerLane* x, size_t i) HWY_ATTR {
             const Point a = Point::at(x), b = Point::at(x + apart);
             (a + b).store(x);
             ((a - b) * turns[i * step]).store(x + apart);
-        } else {
+        });
+    } else {
+        each([=](PerLane* x, size_t i) HWY_ATTR {
             for (size_t j = 0; j < radix; ++j)
                 Point::at(x + j * apart).store(spare + 2 * j);
             for (size_t k = 0; k < radix; ++k) {
@@ -63,10 +95,24 @@ void butterflies(const Dft& dft, size_t level, size_t size, PerLane* points, Per
                     sum = sum + Point::at(spare + 2 * j) * turns[at * part * step];
                 (sum * turns[k * i * step]).store(x + k * apart);
             }
-        }
+        });
     }
-    for (size_t k = 0; part > 1 && k < radix; ++k)
-        butterflies(dft, level + 1, part, points + k * apart, spare);
+}
+
+/// Decimation in frequency, in place. It goes depth first until a part fits well in the first
+/// cache.
+void decimate(const Dft& dft, size_t level, size_t size, PerLane* points, PerLane* spare)
+{
+    if (size * sizeof(Point) > 8192 && level < dft.radices.size()) {
+        butterflies(dft, level, size, 1, points, spare);
+        for (size_t part = size / dft.radices[level], at = 0; at < size; at += part)
+            decimate(dft, level + 1, part, points + 2 * at, spare);
+        return;
+    }
+    for (size_t count = 1; level < dft.radices.size(); ++level) {
+        butterflies(dft, level, size, count, points, spare);
+        count *= dft.radices[level], size /= dft.radices[level];
+    }
 }
 
 /// `run` neighbouring columns move at once.
@@ -92,25 +138,29 @@ void transform_runs(const Dft& dft, size_t count, size_t cols, Dft::Columns<cons
             from[i] = in.column((first + i * run) / cols, (first + i * run) % cols);
             to[i] = out.column((first + i * run) / cols, (first + i * run) % cols);
         }
-        // A point's two vectors hold plain complex numbers on the way in and on the way out.
+        // Unless one run fills the lanes, the runs meet in a point's own memory.
         ptrdiff_t offset = 0;
+        if constexpr (run < lanes) {
+            for (const size_t place : dft.places) {
+                auto* parts = reinterpret_cast<float*>(points + 2 * place);
+                for (size_t i = 0; i < runs; ++i)
+                    std::memcpy(parts + 2 * run * i, from[i] + offset, run * sizeof(cfloat));
+                offset += in.row;
+            }
+        }
         for (const size_t place : dft.places) {
-            auto* parts = reinterpret_cast<float*>(points + 2 * place);
-            for (size_t i = 0; i < runs; ++i)
-                std::memcpy(parts + 2 * run * i, from[i] + offset, run * sizeof(cfloat));
+            const Point point = Point::split(
+                run < lanes ? reinterpret_cast<cfloat*>(points + 2 * place) : from[0] + offset);
+            Point{hn::Mul(point.re, scale), hn::Mul(point.im, scale)}.store(points + 2 * place);
             offset += in.row;
         }
-        for (const size_t place : dft.places) {
-            Floats re, im;
-            hn::LoadInterleaved2(df, reinterpret_cast<float*>(points + 2 * place), re, im);
-            Point{hn::Mul(re, scale), hn::Mul(im, scale)}.store(points + 2 * place);
-        }
-        butterflies(dft, 0, dft.size, points, points + 2 * dft.size);
+        decimate(dft, 0, dft.size, points, points + 2 * dft.size);
         offset = 0;
         for (const size_t pick : dft.picks) {
             HWY_ALIGN float parts[2 * lanes];
-            hn::StoreInterleaved2(points[2 * pick].load(), points[2 * pick + 1].load(), df, parts);
-            for (size_t i = 0; i < runs; ++i)
+            Point::at(points + 2 * pick)
+                .join(run < lanes ? reinterpret_cast<cfloat*>(parts) : to[0] + offset);
+            for (size_t i = 0; run < lanes && i < runs; ++i)
                 std::memcpy(static_cast<void*>(to[i] + offset), parts + 2 * run * i,
                             run * sizeof(cfloat));
             offset += out.row;
