@@ -84,10 +84,8 @@ def trial(spec: str, sinr_db: float, seed: int) -> float:
         steps = int(np.clip(ideal_rate(order, margin_db), MIN_RATE, MAX_RATE) * RATE_STEPS / 4) * 4
         code = packet_code(GRID, order, steps)
         packets = {user: (0, random.bytes(code.capacity)) for user in range(users)}
-        symbols = Packets(GRID, code, packets, precoder.tau is not None, 1).symbols()
-        received = (precoder.precode(symbols).values[0] @ h[:, 0, :, None])[
-            ..., 0
-        ].T * turns + noise
+        symbols = Packets(GRID, 1, precoder.tau is not None, code, packets).symbols.get()
+        received = (precoder.precode(symbols).values @ h[:, 0, :, None])[..., 0].T * turns + noise
         received = (received / np.sqrt(np.mean(np.abs(received) ** 2))).astype(np.complex64)
         frame = decode_frame(GRID, 0, Frame(order, steps, precoder.tau), received)
         return isinstance(frame, PlainFrame) and frame.packet is not None

@@ -61,38 +61,36 @@ void lay_out(FrameShape shape, const int64_t* places, Table<int32_t> labels, Tab
     }
 }
 
-void scale_frames(FrameShape shape, const cfloat* training, const cfloat* data,
-                  std::optional<uint8_t> bits, cfloat* out, float* scales)
+void scale_frame(const Precoded& frames, size_t index, cfloat* out, float* scales)
 {
-    const auto [frames, carriers, symbols, antennas] = shape;
-    const size_t length = symbols * antennas, stride = frames * length;
+    const auto [count, carriers, symbols, antennas] = frames.shape;
+    const size_t length = symbols * antennas, stride = count * length;
+    const cfloat *training = frames.training, *data = frames.data + index * length;
     const auto scaled = [](const cfloat* from, size_t count, float by, cfloat* to) {
         return std::transform(from, from + count, to, [by](cfloat x) { return x * by; });
     };
     std::vector<double> powers(carriers);
-    for (size_t frame = 0; frame < frames; ++frame, data += length, scales += carriers) {
-        for (size_t i = 0; i < carriers; ++i)
-            powers[i] = energy(data + i * stride, length) / double(symbols);
-        if (bits) {
-            mute_and_scale(powers.data(), carriers, *bits, scales);
-        } else {
-            const double total =
-                energy(training, carriers * antennas) +
-                double(symbols) * std::accumulate(powers.begin(), powers.end(), 0.0);
-            std::fill_n(scales, carriers,
-                        total > 0 ? std::sqrt(double(carriers * (1 + symbols)) / total) : 0);
-        }
-        for (size_t i = 0; i < carriers; ++i) {
-            out = scaled(training + i * antennas, antennas, bits ? 1 : scales[i], out);
-            out = scaled(data + i * stride, length, scales[i], out);
-        }
+    for (size_t i = 0; i < carriers; ++i)
+        powers[i] = energy(data + i * stride, length) / double(symbols);
+    if (frames.bits) {
+        mute_and_scale(powers.data(), carriers, *frames.bits, scales);
+    } else {
+        const double total = energy(training, carriers * antennas) +
+                             double(symbols) * std::accumulate(powers.begin(), powers.end(), 0.0);
+        std::fill_n(scales, carriers,
+                    total > 0 ? std::sqrt(double(carriers * (1 + symbols)) / total) : 0);
+    }
+    for (size_t i = 0; i < carriers; ++i) {
+        out = scaled(training + i * antennas, antennas, frames.bits ? 1 : scales[i], out);
+        out = scaled(data + i * stride, length, scales[i], out);
     }
 }
 
-size_t send_frames(const Dft& dft, FrameShape shape, const cfloat* opening, size_t lead,
-                   const cfloat* values, float scale, std::vector<cfloat*> out)
+size_t send_frames(const Dft& dft, const Precoded& frames, const cfloat* opening, size_t lead,
+                   float scale, std::vector<cfloat*> out)
 {
-    const auto [frames, carriers, symbols, antennas] = shape;
+    const size_t carriers = frames.shape.carriers, symbols = 1 + frames.shape.symbols,
+                 antennas = frames.shape.streams;
     size_t clipped = 0;
     const auto send = [&](const cfloat* samples, size_t count) {
         clipped += clip_to_streams(samples, count, out.size(), scale, out.data());
@@ -103,13 +101,15 @@ size_t send_frames(const Dft& dft, FrameShape shape, const cfloat* opening, size
     const size_t together = std::min(symbols, 16 / std::gcd<size_t>(16, antennas));
     const size_t length = dft.picks.size();
     const ptrdiff_t row = antennas;
-    Buffer<cfloat> samples(together * length * antennas);
-    for (size_t frame = 0; frame < frames; ++frame, values += carriers * symbols * antennas) {
+    Buffer<cfloat> samples(together * length * antennas), values(carriers * symbols * antennas);
+    std::vector<float> scales(carriers);
+    for (size_t frame = 0; frame < frames.shape.frames; ++frame) {
+        scale_frame(frames, frame, values.data(), scales.data());
         send(opening, lead);
         for (size_t first = 0; first < symbols; first += together) {
             const size_t count = std::min(together, symbols - first);
             dft.apply(count, antennas,
-                      {values + first * antennas, row, row * ptrdiff_t(symbols), 1},
+                      {values.data() + first * antennas, row, row * ptrdiff_t(symbols), 1},
                       {samples.data(), row * ptrdiff_t(length), row, 1});
             send(samples.data(), count * length);
         }

@@ -201,10 +201,10 @@ def lay_out(
 ) -> ComplexArray:
     """Return (subcarriers, frames x symbols, users). A place counts on from labels to pilots."""
 
-def scaled_frames(
-    training: ComplexArray, data: ComplexArray, frames: int, bits: int | None, /
+def scaled_frame(
+    training: ComplexArray, data: ComplexArray, bits: int | None, /
 ) -> tuple[ComplexArray, RealArray]:
-    """Return (frames, subcarriers, 1 + symbols, antennas) and the scales, as ofdm.h describes."""
+    """Return (subcarriers, 1 + symbols, antennas) and the scales, as ofdm.h describes."""
 
 def find_peaks(
     scores: FloatArray, first: int, span: int, threshold: float, /
@@ -229,7 +229,10 @@ def soft_planes(
 def send_frames(
     dft: Dft,
     opening: ComplexArray,
-    values: ComplexArray,
+    training: ComplexArray,
+    data: ComplexArray,
+    frames: int,
+    bits: int | None,
     scale: float,
     outputs: Sequence[AnyArray],
     first: int,

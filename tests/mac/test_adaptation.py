@@ -38,7 +38,8 @@ def prediction_errors(rng, doppler, spread, predicts):
         noisy = (size * taps(time) + gaussian(rng, 16, 4) / 128**0.5) * np.exp(7j * rng.random())
         report = Report(0, 0, np.arange(16) + rng.integers(3), noisy)
         predictor.add(report, time, 2e-4)
-        rows, true = predictor.at(time + 1e-3, 0), GRID.response(report.delays, taps(time + 1e-3))
+        rows = predictor.at(time + 1e-3, 0)
+        true = report._replace(taps=taps(time + 1e-3)).rows(GRID)
         tilts = np.exp(2j * np.pi * np.outer(np.linspace(-0.5, 0.5, 401), GRID.bins) / 128)
         overlap = np.abs(tilts @ (rows * true.conj()).sum(axis=1)).max() ** 2
         errors.append(1 - overlap / np.linalg.norm(rows) ** 2 / np.linalg.norm(true) ** 2)
@@ -153,7 +154,7 @@ def test_cop_on_mixed_orders_and_amplitudes_matches_brute_force(rng, simd_target
         user: (Control(mcs, 0), rng.bytes(block_size(GRID, mcs)))
         for user, mcs in enumerate(schemes)
     }
-    symbols = Blocks(GRID, blocks, True).symbols()
+    symbols = Blocks(GRID, 1, True, blocks).symbols.get()
     h = (gaussian(rng, 72, 4, 4) * [[3], [10], [30], [50]]).astype(np.complex64)
     d = np.array([0.25, 1, 2, 2])
     cop_j4 = cop.make_precoder(f"cop:j=4,tau=tight,reg={reg}", FINEST)
@@ -172,6 +173,6 @@ def test_cop_on_mixed_orders_and_amplitudes_matches_brute_force(rng, simd_target
     costs = np.einsum("rktn,knm,rktm->rkt", tried.conj(), inverses, tried).real
     best = np.take_along_axis(tried, costs.argmin(axis=0)[None, ..., None], 0)[0]
     expected = (
-        best @ (h.conj().swapaxes(1, 2) @ inverses).swapaxes(1, 2) * sent.scales[0, :, None, None]
+        best @ (h.conj().swapaxes(1, 2) @ inverses).swapaxes(1, 2) * sent.scales[:, None, None]
     )
-    np.testing.assert_allclose(sent.values[0, :, 1:], expected, atol=2e-4)
+    np.testing.assert_allclose(sent.values[:, 1:], expected, atol=2e-4)

@@ -72,6 +72,14 @@ def test_the_tracker_undoes_a_gain_a_delay_and_a_drift(rng, simd_target):
 def test_arguments_that_do_not_fit_are_refused(rng):
     dft, grid = _kernel.Dft(8, np.arange(8), np.arange(4), 1), grid_of(cop.Waveform(2))
     tracker, frame, labels = Tracker(grid).kernel, noise(rng, 14, 288), np.zeros((1, 2), np.int32)
+
+    def send(carriers, symbols, frames, room):
+        training, data = noise(rng, carriers, 1, 1), noise(rng, carriers, symbols, 1)
+        _kernel.send_frames(
+            dft, noise(rng, 2, 1), training, data, frames, 8, 1, [noise(rng, room)], 0
+        )
+
+    send(carriers=8, symbols=1, frames=1, room=10)
     for call in (
         lambda: _kernel.Dft(1, [0], [0], 1),
         lambda: _kernel.Dft(8, [1, -7], [0], 1),
@@ -86,16 +94,12 @@ def test_arguments_that_do_not_fit_are_refused(rng):
         lambda: _kernel.add_phase_noise(frame, frame[0], 0),
         lambda: _kernel.lay_out(labels, noise(rng, 4), noise(rng, 1, 1), np.array([[3]])),
         lambda: _kernel.lay_out(labels, noise(rng, 3), noise(rng, 1, 1), np.array([[0]])),
-        lambda: _kernel.scaled_frames(noise(rng, 3, 1, 2), noise(rng, 4, 5, 2), 1, 8),
-        lambda: _kernel.scaled_frames(noise(rng, 4, 1, 2), noise(rng, 4, 5, 2), 2, 8),
+        lambda: _kernel.scaled_frame(noise(rng, 3, 1, 2), noise(rng, 4, 5, 2), 8),
         lambda: _kernel.clip_into(noise(rng, 4, 1), 1, [noise(rng, 4)], 1),
         lambda: _kernel.clip_into(noise(rng, 4, 2), 1, [noise(rng, 4)], 0),
-        lambda: _kernel.send_frames(
-            dft, noise(rng, 2, 1), noise(rng, 1, 8, 2, 1), 1, [noise(rng, 9)], 0
-        ),
-        lambda: _kernel.send_frames(
-            dft, noise(rng, 2, 1), noise(rng, 1, 7, 2, 1), 1, [noise(rng, 10)], 0
-        ),
+        lambda: send(carriers=8, symbols=1, frames=1, room=9),
+        lambda: send(carriers=7, symbols=1, frames=1, room=10),
+        lambda: send(carriers=8, symbols=3, frames=2, room=99),
         lambda: _kernel.find_peaks(np.ones(4, np.float32), 0, 1, 0.5),
     ):
         with pytest.raises(ValueError):

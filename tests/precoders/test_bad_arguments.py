@@ -126,9 +126,11 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
     def clipped(values, scale, out, first):
         return _kernel.clip_into(values, scale, [out, out], first)
 
-    def sent(opening, values, scale, out, first):
+    carriers = np.ones((5, 2, 3), np.complex64)
+
+    def sent(opening, training, data, frames, scale, out, first):
         dft = _kernel.Dft(12, np.arange(5), np.arange(4), 1)
-        return _kernel.send_frames(dft, opening, values, scale, [out] * 3, first)
+        return _kernel.send_frames(dft, opening, training, data, frames, 8, scale, [out] * 3, first)
 
     def transformed(size, inputs, outputs, scale, values, out):
         return [_kernel.Dft(size, inputs, outputs, scale).apply(values, out)]
@@ -192,8 +194,8 @@ def test_the_private_kernels_survive_any_one_bad_argument(rng, simd_target):
             frame[:2],
             np.arange(58).reshape(2, -1),
         ),
-        (_kernel.scaled_frames, stacked[:, :1], stacked, 1, 8),
-        (sent, single, stacked[:, :, None], 0.5, samples.copy(), 7),
+        (_kernel.scaled_frame, stacked[:, :1], stacked, 8),
+        (sent, single, carriers[:, :1], carriers, 1, 0.5, samples.copy(), 7),
         (_kernel.find_peaks, llrs[0], 3, 6, 0.5),
         (_kernel.resample, samples, np.ones((3, 8), np.float32), 0.5, 1.001, 100),
         (coded, graph, 10, 8, 4, 1, 2, 96),

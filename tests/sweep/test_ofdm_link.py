@@ -162,7 +162,7 @@ def test_auto_comes_near_the_best_fixed_choice(precoder):
 
 @pytest.mark.parametrize("fault", [{"doppler": 10}, {"delay_spread": 1e-6}, {"evm_db": -20}])
 def test_auto_allows_for_what_caps_the_sinr(fault):
-    settings = {"link": "ofdm", "users": 4, "snr_db": 40, "channels": 6, "frames": 5, "workers": 1}
+    settings = {"link": "ofdm", "users": 4, "snr_db": 40, "channels": 24, "frames": 3, "workers": 1}
     (point,) = records(settings | fault, precoders="thp:reg=wiener", code_rate="auto")
     assert point["fer"] <= 0.1
     assert point["throughput"] > 0.5 * 0.65 * point["bicm_rate"] > 0

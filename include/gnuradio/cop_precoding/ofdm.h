@@ -97,20 +97,25 @@ struct Table {
 void lay_out(FrameShape shape, const int64_t* places, Table<int32_t> labels, Table<cfloat> points,
              Table<cfloat> pilots, cfloat* out);
 
-/// Writes each frame as carriers x (1 + symbols) x streams, with its training first and a mean
+struct Precoded {
+    FrameShape shape;
+    const cfloat *training, *data;
+    std::optional<uint8_t> bits;
+};
+
+/// Writes one frame as carriers x (1 + symbols) x streams, with its training first and a mean
 /// power of 1; and the scale of each carrier's data. Without `bits`, one scale serves the training
 /// too.
 ///
 /// With `bits`, the frame is folded and has one gain, so a nearly singular carrier would drag the
 /// rest down. This mutes the costliest, up to half, as long as that raises the frame's rate at up
 /// to `bits` a symbol. The training stays as it is.
-void scale_frames(FrameShape shape, const cfloat* training, const cfloat* data,
-                  std::optional<uint8_t> bits, cfloat* out, float* scales);
+void scale_frame(const Precoded& frames, size_t index, cfloat* out, float* scales);
 
-/// Turns such frames into samples, each after the `lead` samples of `opening`, and passes them on
-/// as clip_to_streams() does. It goes a few symbols at a time, so that they stay in the cache.
-size_t send_frames(const Dft& dft, FrameShape shape, const cfloat* opening, size_t lead,
-                   const cfloat* values, float scale, std::vector<cfloat*> out);
+/// Scales each frame so, turns it into samples after the `lead` samples of `opening`, and passes
+/// them on as clip_to_streams() does. It goes a little at a time, so that all stays in the cache.
+size_t send_frames(const Dft& dft, const Precoded& frames, const cfloat* opening, size_t lead,
+                   float scale, std::vector<cfloat*> out);
 
 /// The sum of the squared magnitudes.
 float energy(const cfloat* samples, size_t count);

@@ -185,8 +185,8 @@ auto laid_out(const Dense<int32_t>& labels, const Dense<cfloat>& points,
     return out;
 }
 
-auto scaled_frames(const Dense<cfloat>& training, const Dense<cfloat>& data, uint16_t frames,
-                   std::optional<uint8_t> bits)
+Precoded precoded(const Dense<cfloat>& training, const Dense<cfloat>& data, uint16_t frames,
+                  std::optional<uint8_t> bits)
 {
     require_stack(data);
     require(frames > 0 && data.shape(1) % frames == 0, "the frames must be of one length");
@@ -194,11 +194,17 @@ auto scaled_frames(const Dense<cfloat>& training, const Dense<cfloat>& data, uin
                            size_t(data.shape(2))};
     require(batch_size(training, shape.carriers, shape.streams) == 1,
             "the training must be one symbol");
-    Dense<cfloat> values({shape.frames, shape.carriers, 1 + shape.symbols, shape.streams});
-    auto scales = new_batch<float>(frames, shape.carriers);
-    without_gil([&, to = values.mutable_data(), scale = scales.mutable_data()] {
-        scale_frames(shape, training.data(), data.data(), bits, to, scale);
-    });
+    return {shape, training.data(), data.data(), bits};
+}
+
+auto scaled_frame(const Dense<cfloat>& training, const Dense<cfloat>& data,
+                  std::optional<uint8_t> bits)
+{
+    const Precoded frame = precoded(training, data, 1, bits);
+    auto values =
+        new_stack<cfloat>(frame.shape.carriers, 1 + frame.shape.symbols, frame.shape.streams);
+    Dense<float> scales(frame.shape.carriers);
+    without_gil([&] { scale_frame(frame, 0, values.mutable_data(), scales.mutable_data()); });
     return std::pair(values, scales);
 }
 
@@ -275,19 +281,18 @@ size_t clip_into(const Dense<cfloat>& samples, float scale, std::vector<Dense<cf
         [&] { return clip_to_streams(samples.data(), count, to.size(), scale, to.data()); });
 }
 
-size_t sent_frames(const Dft& dft, const Dense<cfloat>& opening, const Dense<cfloat>& values,
+size_t sent_frames(const Dft& dft, const Dense<cfloat>& opening, const Dense<cfloat>& training,
+                   const Dense<cfloat>& data, uint16_t count, std::optional<uint8_t> bits,
                    float scale, std::vector<Dense<cfloat>> outputs, uint32_t first)
 {
-    require(values.ndim() == 4 && size_t(values.shape(1)) == dft.places.size() &&
-                size_t(values.shape(3)) == outputs.size() && !outputs.empty(),
+    const Precoded frames = precoded(training, data, count, bits);
+    require(frames.shape.carriers == dft.places.size() && frames.shape.streams == outputs.size(),
             "the frames do not fit the transform or the outputs");
-    const FrameShape shape{size_t(values.shape(0)), dft.places.size(), size_t(values.shape(2)),
-                           outputs.size()};
-    const size_t lead = batch_size(opening, shape.streams);
-    auto to = places_in(outputs, first, shape.frames * (lead + shape.symbols * dft.picks.size()));
-    return without_gil([&] {
-        return send_frames(dft, shape, opening.data(), lead, values.data(), scale, std::move(to));
-    });
+    const size_t lead = batch_size(opening, outputs.size());
+    auto to =
+        places_in(outputs, first, count * (lead + (1 + frames.shape.symbols) * dft.picks.size()));
+    return without_gil(
+        [&] { return send_frames(dft, frames, opening.data(), lead, scale, std::move(to)); });
 }
 
 auto resampled(const Dense<cfloat>& samples, const Dense<float>& filters, double first, double step,
@@ -327,14 +332,14 @@ void bind_ofdm(py::module_& module)
     module.def("energies", energies);
     module.def("add_phase_noise", with_phase_noise);
     module.def("lay_out", laid_out);
-    module.def("scaled_frames", scaled_frames);
+    module.def("scaled_frame", scaled_frame);
     module.def("find_peaks", peaks);
     module.def("find_repeats", repeats);
     module.def("rotate", rotated);
     module.def("soft_planes", planes);
     module.def("clip_into", clip_into, py::arg(), py::arg(), py::arg().noconvert(), py::arg());
-    module.def("send_frames", sent_frames, py::arg(), py::arg(), py::arg(), py::arg(),
-               py::arg().noconvert(), py::arg());
+    module.def("send_frames", sent_frames, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+               py::arg(), py::arg(), py::arg().noconvert(), py::arg());
     module.def("resample", resampled);
 }
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import gr
 
 from .._arrays import AnyArray, ComplexArray
 from ..mac.engine import Engine
@@ -29,6 +30,8 @@ FLUSH_SAMPLES = 1024
 """The zeros before a pause. They push the last burst through the blocks that follow."""
 STREAM_PACKET = 4096
 """A stream is cut into packets of so many bytes, since a terminal delivers only whole ones."""
+_REFILL_BYTES = 1 << 16
+"""A stream that was held back goes on once there is so much room. Each time costs about 0.15 ms."""
 _GATHER_SECONDS = 0.25
 """How long a start waits for each stream's first bytes. Without that, who shares the first frame
 would depend on the order in which the threads start."""
@@ -80,6 +83,7 @@ class BurstSender(Block):
         with self.lock:
             self._pacer.restart()
         self._is_flushed, self._gathers_until = True, time.monotonic() + _GATHER_SECONDS
+        self._tags: list[tuple[int, Any, Any]] = []
         self._spilt: ComplexArray = np.empty((0, 0), np.complex64)
         """(antennas, samples) that did not fit into the last call."""
 
@@ -127,20 +131,24 @@ class BurstSender(Block):
         with self.lock:
             is_spent = bool(ends) and all(ends) and self._engine.is_idle
             plans = self._next_plans(0 if is_spent or is_gathering else len(outputs[0]))
-            for user, inlet in enumerate(self._inlets):
-                has_room = self._engine.scheduler.room(user) >= 16 * STREAM_PACKET
-                if has_room and isinstance(inlet, ByteInlet):
-                    inlet.has_room.set()
             if not (plans or is_spent):
                 self._alarm.set(self._pacer.rest_seconds(time.monotonic()))
         if not plans:
+            self._refill()
             return WORK_DONE if is_spent else 0
         written = self._write(plans, outputs)
         self._pacer.note_written(time.monotonic())
         return self._send_spilt(outputs, written) if self._spilt.size else written
 
+    def _refill(self) -> None:
+        with self.lock:
+            for user, inlet in enumerate(self._inlets):
+                has_room = self._engine.scheduler.room(user) >= _REFILL_BYTES
+                if has_room and isinstance(inlet, ByteInlet):
+                    inlet.has_room.set()
+
     def _next_plans(self, room: int) -> list[Plan]:
-        """Tags them too. Only the last may pass the room. The reports wait for this call to end."""
+        """Notes their tags too. Only the last may pass the room."""
         plans, place = [], 0
         while place < room and (plan := self._pacer.next_plan(time.monotonic())):
             if self._window or self._pacer.clock:
@@ -166,7 +174,8 @@ class BurstSender(Block):
             else:
                 self._spilt = np.empty((len(outputs), plan.total), np.complex64)
                 places.append((plan, list(self._spilt), 0))
-        self.counts["clipped"] += write_plans(places, self._scale, self._threads)
+        chores = self._add_tags, self._refill
+        self.counts["clipped"] += write_plans(places, self._scale, self._threads, *chores)
         return written
 
     def _send_spilt(self, outputs: Streams, written: int) -> int:
@@ -179,13 +188,17 @@ class BurstSender(Block):
         """`place` counts from the start of this call's outputs."""
         self.counts["samples"] += length
         first = self.nitems_written(0) + place
-        tags = [(first, _START, pmt.PMT_T), (first + length - 1, _END, pmt.PMT_T)]
+        self._tags += (first, _START, pmt.PMT_T), (first + length - 1, _END, pmt.PMT_T)
         if (start := self._pacer.send(length)) is not None:
-            tags.append((first, _TIME, _time_tag(start)))
-        add_tag = self.add_item_tag
-        for antenna in range(len(self._buffer_items)):
-            for tag in tags:
-                add_tag(antenna, *tag)
+            self._tags.append((first, _TIME, _time_tag(start)))
+
+    def _add_tags(self) -> None:
+        """This takes as long as a frame, so one thread does it while the others compute."""
+        add_tag, tag, antennas = self.add_item_tag, gr.tag_t(), range(len(self._buffer_items))
+        for tag.offset, tag.key, tag.value in self._tags:
+            for antenna in antennas:
+                add_tag(antenna, tag)
+        self._tags.clear()
 
 
 def _time_tag(seconds: Fraction) -> Any:

@@ -19,9 +19,9 @@ class ChannelState:
     def __init__(self, grid: Grid, users: int) -> None:
         self._grid, self._users = grid, users
         self.soundings = 0
-        self._rows: dict[int, ComplexArray] = {}
+        self._told: ComplexArray | None = None
         self._sounded: dict[int, int] = {}
-        """For each user, the sounding that its rows are from."""
+        """For each user, the sounding that its channel is from."""
         self._reports: dict[int, tuple[Report, Report | None]] = {}
         """For each user, its last report and the one of the sounding before."""
 
@@ -41,24 +41,28 @@ class ChannelState:
             last, before = self._reports.get(read.user, (None, None))
             is_repeated = last is not None and last.sounding == read.sounding
             self._reports[read.user] = read, before if is_repeated else last
-            self._rows[read.user], self._sounded[read.user] = read.rows(self._grid), number
+            self._told, self._sounded[read.user] = None, number
 
     def tell(self, channels: ComplexArray) -> None:
         """Take the true channels in place of reports."""
-        for user in range(self._users):
-            self._rows[user], self._sounded[user] = channels[:, user], self.soundings
+        self._told, self._sounded = channels, dict.fromkeys(range(self._users), self.soundings)
 
     def hears_well(self, user: int) -> bool:
         """A report may have come by luck, from a terminal that misses most bursts."""
-        return bool(np.square(np.abs(self._rows[user])).mean() > sensitivity(self._grid.waveform))
+        return bool(
+            np.square(np.abs(self.channels([user]))).mean() > sensitivity(self._grid.waveform)
+        )
 
     def channels(self, users: list[int]) -> ComplexArray:
-        return np.stack([self._rows[user] for user in users], axis=1)
+        if self._told is not None:
+            return self._told.take(users, axis=1)
+        reports = (self._reports[user][0] for user in users)
+        return self._grid.responses([(report.delays, report.taps) for report in reports])
 
     def discounted_channels(self, users: list[int]) -> ComplexArray:
         """The same, with the change between a user's last two reports counted as noise."""
         rows = []
-        for user in users:
+        for user, own in zip(users, self.channels(users).swapaxes(0, 1), strict=True):
             new, old = self._reports.get(user, (None, None))
-            rows.append(discounted(self._rows[user], new, old, self._grid))
+            rows.append(discounted(np.ascontiguousarray(own), new, old, self._grid))
         return np.stack(rows, axis=1)

@@ -10,7 +10,7 @@ from ..ofdm.csi.predictor import drift_error
 from ..ofdm.csi.report import Report
 from ..ofdm.header import ReliableFrame, opening_of
 from ..ofdm.reliable import CONTROL_SYMBOLS, RATE_STEPS, Control, Mcs, block_size
-from ..ofdm.transmit.bursts import Frames, Plan, sounding_plan
+from ..ofdm.transmit.bursts import Frames, Plan, SoundingPlan
 from ..ofdm.transmit.reliable import Blocks
 from ..ofdm.waveform import MAX_SYMBOLS, MAX_USERS, Grid, Waveform, grid_of
 from ..qam import Qam
@@ -96,7 +96,7 @@ class ReliableScheduler:
 
     def sounding(self, number: int) -> Plan:
         self._losses.clear()
-        return sounding_plan(self.grid, number)
+        return SoundingPlan(self.grid, number)
 
     def is_sounding_due(self, seconds: float, frames: int) -> bool:
         if self._fixed:
@@ -201,7 +201,7 @@ class ReliableScheduler:
             self.counts["repeat_samples"] += round(samples * repeated / size / len(schemes))
         self.counts["linear_samples"] += 0 if is_folded else samples
         opening = opening_of(self.grid).samples(ReliableFrame(grid.waveform.symbols, is_folded))
-        return Frames(opening, Blocks(grid, blocks, is_folded), allocation.precoder)
+        return Frames(opening, Blocks(grid, 1, is_folded, blocks), allocation.precoder)
 
 
 def _frame_grids(grid: Grid) -> tuple[Grid, ...]:

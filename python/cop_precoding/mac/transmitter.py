@@ -10,7 +10,7 @@ from .._arrays import ComplexArray
 from ..ofdm.csi.report import Report, read_report
 from ..ofdm.header import MIN_RATE, Frame, opening_of, packed
 from ..ofdm.packet import PacketCode, packet_code, rate_steps
-from ..ofdm.transmit.bursts import FixedBurst, Frames, Packets, Plan, sounding_plan
+from ..ofdm.transmit.bursts import FixedBurst, Frames, Packets, Plan, SoundingPlan
 from ..ofdm.transmit.frame_precoder import FramePrecoder
 from ..ofdm.waveform import Waveform, grid_of
 from ..precoders import make_precoder
@@ -63,7 +63,7 @@ class Transmitter:
 
     def sounding(self) -> Plan:
         self._state.soundings += 1
-        return sounding_plan(self._grid, self._state.soundings)
+        return SoundingPlan(self._grid, self._state.soundings)
 
     def update(self, data: bytes) -> int:
         self.take_report(report := read_report(data, self.waveform, self.users))
@@ -108,7 +108,7 @@ class Transmitter:
             silence = self.waveform.frame_samples - len(opening), self.antennas
             return FixedBurst(opening, np.zeros(silence, np.complex64)), users
         packets = {user: (self._sent[user], payloads[user]) for user in users}
-        content = Packets(self._grid, code, packets, header.tau is not None, frames)
+        content = Packets(self._grid, frames, header.tau is not None, code, packets)
         return Frames(opening, content, self._beams_for(code.qam.order, users)), users
 
     def count_as_sent(self, users: list[int], frames: int = 1) -> None:

@@ -3,6 +3,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -53,9 +54,10 @@ class BlockCode:
         self.size = block_size(grid, mcs)
         self._code = TransportCode(self.size, self.rate, self.qam.bits, _block_symbols(grid))
 
-    def encode(self, block: bytes, user: int) -> LabelArray:
-        labels: LabelArray = self._code.encode([block], [self._grid.seed(Sequence.DATA, user)])[0]
-        return labels
+    def encode(self, blocks: Mapping[int, bytes]) -> LabelArray:
+        """A row of labels for each user's block."""
+        seeds = [self._grid.seed(Sequence.DATA, user) for user in blocks]
+        return self._code.encode(list(blocks.values()), seeds)
 
     def beliefs(self, llrs: FloatArray, user: int) -> FloatArray:
         return self._code.beliefs(llrs, self._grid.seed(Sequence.DATA, user))
@@ -94,11 +96,13 @@ class Layout:
         self.places = np.concatenate([grid.data[order], grid.pilots])
         self.by_carrier = grid.places_by_carrier(grid.data[order])
 
-    def encode_control(self, control: Control, user: int) -> LabelArray:
-        word = control.number % CONTROL_NUMBERS << 11 | ORDERS.index(control.mcs.order) << 8
-        data, seed = (word | control.mcs.rate).to_bytes(3, "big"), self._control_seed(user)
-        labels: LabelArray = _CONTROL_CODE.encode([data], [seed])[0]
-        return labels
+    def encode_controls(self, controls: Mapping[int, Control]) -> LabelArray:
+        """A row of labels for each user's control word."""
+        words = [
+            (number % CONTROL_NUMBERS << 11 | ORDERS.index(order) << 8 | rate).to_bytes(3, "big")
+            for (order, rate), number in controls.values()
+        ]
+        return _CONTROL_CODE.encode(words, list(map(self._control_seed, controls)))
 
     def decode_control(self, llrs: FloatArray, user: int) -> Control | None:
         if (data := _CONTROL_CODE.decode(llrs, self._control_seed(user))) is None:

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import math
 import zlib
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -165,13 +166,14 @@ class Grid:
         stride, step = self.waveform.symbol_samples, -2 * math.pi * offset / self.waveform.fft
         return self._to_carriers.windows(samples, count, stride, step, unit_power)
 
-    def response(self, delays: CountArray, taps: AnyArray) -> ComplexArray:
-        """Turn taps of (delays, antennas) into (subcarriers, antennas)."""
-        spread = np.zeros((1, self.waveform.fft, taps.shape[1]), np.complex64)
-        spread[0, delays] = taps
-        rows = np.empty((len(self.bins), taps.shape[1]), np.complex64)
-        self._to_carriers.apply(spread, rows[None])
-        return rows
+    def responses(self, users: Collection[tuple[CountArray, AnyArray]]) -> ComplexArray:
+        """Turn each user's delays and taps into (subcarriers, users, antennas)."""
+        spread = np.zeros((len(users), self.waveform.fft, self.waveform.antennas), np.complex64)
+        for own, (delays, taps) in zip(spread, users, strict=True):
+            own[delays] = taps
+        channels = np.empty((len(self.bins), len(users), self.waveform.antennas), np.complex64)
+        self._to_carriers.apply(spread, channels.swapaxes(0, 1))
+        return channels
 
 
 @functools.lru_cache(maxsize=1024)

@@ -16,7 +16,7 @@ import pmt
 from gnuradio import gr
 
 from ..._arrays import AnyArray
-from . import lifetime
+from . import lifetime, memory
 from .messages import address_in
 
 WORK_DONE, WORK_CALLED_PRODUCE = -1, -2
@@ -60,6 +60,7 @@ class Block(lifetime.Owned, gr.basic_block):
         self._failure: Exception | None = None
         self._outputs_per_item = 1
         self._buffers: Any = None
+        self._thread_state = memory.ThreadState()
         self._buffer_items = [port.buffer_items() for port in outputs]
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for index, items in enumerate(self._buffer_items):
@@ -140,6 +141,8 @@ class Block(lifetime.Owned, gr.basic_block):
 
     def start(self) -> bool:
         lifetime.running.add(self)
+        memory.keep_freed_pages()
+        self._thread_state.hold()
         # unlock() calls this with the same buffers, emptied. A start after stop() makes new ones.
         if self.detail() is not self._buffers:
             self._buffers, self._failure = self.detail(), None
@@ -154,6 +157,7 @@ class Block(lifetime.Owned, gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        self._thread_state.release()
         lifetime.running.discard(self)
         return True
 

@@ -101,10 +101,11 @@ class ByteInlet(Inlet):
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:
         self.has_room.clear()
-        if taken := self._offer(inputs[0]):
+        taken = self._offer(inputs[0])
+        if not taken and self.has_room.wait(WAIT_SECONDS):
+            taken = self._offer(inputs[0])
+        if taken:
             self.consume(0, taken)
             self.has_begun = True
             self._wake()
-        else:
-            self.has_room.wait(WAIT_SECONDS)
         return 0

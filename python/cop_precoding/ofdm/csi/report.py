@@ -30,7 +30,7 @@ class Report(NamedTuple):
 
     def rows(self, grid: Grid) -> ComplexArray:
         """The user's row of H on each subcarrier."""
-        return grid.response(self.delays, self.taps)
+        return grid.responses([(self.delays, self.taps)])[:, 0]
 
     def error(self, grid: Grid) -> float:
         """The variance of an entry of those rows: each tap brings its share of the noise."""
@@ -80,10 +80,10 @@ def read_report(data: bytes, waveform: Waveform, users: int) -> Report:
     if (network := int.from_bytes(data[end:-4], "big")) != waveform.network:
         raise ValueError(f"the report is of network {network}, not of {waveform.network}")
     delays = np.frombuffer(data, ">u2", count, _HEAD.size).astype(np.int64)
-    parts = np.frombuffer(data[_HEAD.size + 2 * count : end], ">i2")
-    if not parts.any() or delays.max() >= waveform.fft:
+    parts = data[_HEAD.size + 2 * count : end]
+    if not parts.lstrip(b"\0") or max(delays.tolist()) >= waveform.fft:
         raise ValueError("the report is damaged: it has no taps, or one lies outside the FFT")
-    taps = (parts.astype(np.float32) * np.float32(unit)).view(np.complex64)
+    taps = (np.frombuffer(parts, ">i2").astype(np.float32) * unit).view(np.complex64)
     return Report(user, sounding, delays, taps.reshape(count, -1))
 
 

@@ -171,7 +171,7 @@ class Estimator:
         self, rows: ComplexArray, delays: CountArray, factor: AnyArray
     ) -> tuple[AnyArray, ComplexArray]:
         taps = lapack.zpotrs(factor, self._correlations(rows).take(delays, axis=1).T)[0]
-        return taps, self._grid.response(delays, taps)
+        return taps, self._grid.responses([(delays, taps)])[:, 0]
 
     def _phase_corrected(self, received: ComplexArray, fitted: ComplexArray) -> ComplexArray:
         """Turn each symbol to the fit. A clock offset also tilts them, in step with their time."""

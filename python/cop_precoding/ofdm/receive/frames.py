@@ -97,7 +97,8 @@ def _linear_block(grid: Grid, user: int, received: ComplexArray) -> BlockFrame:
     soft = soft_bits(frame.equalised(grid.data[layout.control]), QPSK.order, None)
     if not (control := layout.decode_control(soft.llrs, user)):
         return BlockFrame(soft)
-    frame.know(grid.data[layout.control], QPSK.points.take(layout.encode_control(control, user)))
+    labels = layout.encode_controls({user: control})[0]
+    frame.know(grid.data[layout.control], QPSK.points.take(labels))
     soft, block = _decode_linear(
         frame, grid.data[layout.block], block_code(grid, control.mcs), user
     )

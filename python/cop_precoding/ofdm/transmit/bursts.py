@@ -1,16 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Plans of bursts, and the one way in which they become samples."""
 
+import copy
 import functools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ... import _kernel
 from ..._arrays import AnyArray, ComplexArray, LabelArray
-from ...precoders.threads import in_threads
+from ...precoders.threads import Once, in_threads
 from ..header import Sounding, opening_of
 from ..packet import PacketCode
 from ..waveform import QPSK, Grid, pilots
@@ -19,6 +19,8 @@ from .frame_precoder import FramePrecoder
 UNCLIPPED = 2.0**-20
 """A scale that leaves every sample far below 1, and that can be undone exactly."""
 
+Step = Callable[[], object]
+
 
 class Plan:
     """Bursts of one length, back to back. It never changes, so any thread may write it."""
@@ -26,6 +28,8 @@ class Plan:
     def __init__(self, bursts: int, length: int, antennas: int) -> None:
         self.bursts, self.length, self.antennas = bursts, length, antennas
         self.total = bursts * length
+        self.steps: Sequence[Step] = ()
+        """Parts of write() that other threads may do beforehand, in any order."""
 
     def write(self, scale: float, streams: Sequence[AnyArray], first: int, threads: int) -> int:
         """Scale the samples, clip them at 1, and write each antenna's stream from `first` on.
@@ -42,15 +46,26 @@ class Plan:
 
 
 def write_plans(
-    places: Sequence[tuple[Plan, Sequence[AnyArray], int]], scale: float, threads: int
+    places: Sequence[tuple[Plan, Sequence[AnyArray], int]],
+    scale: float,
+    threads: int,
+    *chores: Step,
 ) -> int:
-    """The threads take a plan each. If the plans are too few, they share each one's search."""
-    left, each = iter(places), max(1, threads // len(places))
+    """The threads share the plans' steps and the caller's chores, and then take a plan each.
+
+    If the plans are too few, they share each one's search.
+    """
+    # A thread that is alone finishes one plan at a time, while that is in its cache.
+    steps = [step for plan, _, _ in places for step in plan.steps] if threads > 1 else []
+    steps_left, left = iter(dict.fromkeys([*steps, *chores])), iter(places)
+    each = max(1, threads // len(places))
 
     def work(_: int) -> int:
+        for step in steps_left:
+            step()
         return sum(plan.write(scale, streams, first, each) for plan, streams, first in left)
 
-    return sum(in_threads(work, range(min(threads, len(places)))))
+    return sum(in_threads(work, range(min(threads, max(len(places), len(steps))))))
 
 
 class FixedBurst(Plan):
@@ -64,15 +79,22 @@ class FixedBurst(Plan):
         return _kernel.clip_into(self._samples, scale, streams, first)
 
 
-class Content(Protocol):
+@dataclass(frozen=True)
+class Content:
     """What some frames to the same users carry."""
 
-    @property
-    def grid(self) -> Grid: ...
-    @property
-    def frames(self) -> int: ...
-    def symbols(self) -> ComplexArray:
-        """(subcarriers, frames x symbols, users), with the pilots."""
+    grid: Grid
+    frames: int
+    is_folded: bool
+    symbols: Once[ComplexArray] = field(init=False, compare=False)
+    """(subcarriers, frames x symbols, users), with the pilots."""
+
+    def __post_init__(self) -> None:
+        # A bound method would make a cycle, and the symbols would wait for the garbage collector.
+        object.__setattr__(self, "symbols", Once(copy.copy(self)._encoded))
+
+    def _encoded(self) -> ComplexArray:
+        raise NotImplementedError
 
 
 class Frames(Plan):
@@ -80,38 +102,46 @@ class Frames(Plan):
         waveform = content.grid.waveform
         super().__init__(content.frames, waveform.frame_samples, waveform.antennas)
         self._opening, self.content, self.precoder = opening, content, precoder
+        self.steps = [*precoder.steps, content.symbols.begin]
 
     def write(self, scale: float, streams: Sequence[AnyArray], first: int, threads: int) -> int:
-        self.precoder.begin()
-        values = self.precoder.precode(self.content.symbols(), self.bursts, threads).values
-        dft = self.content.grid.to_samples
-        return _kernel.send_frames(dft, self._opening, values, scale, streams, first)
+        training, data = self.precoder.unscaled(self.content.symbols.get(), threads)
+        dft, bits = self.content.grid.to_samples, self.precoder.folded_bits
+        return _kernel.send_frames(
+            dft, self._opening, training, data, self.bursts, bits, scale, streams, first
+        )
 
 
 @dataclass(frozen=True)
-class Packets:
+class Packets(Content):
     """The content of plain frames."""
 
-    grid: Grid
     code: PacketCode
     packets: Mapping[int, tuple[int, bytes]]
     """Each user's first sequence number, and its bytes for all the frames."""
-    is_folded: bool
-    frames: int
 
     def labels(self) -> LabelArray:
         """(frames x users, data symbols)."""
         return self.code.encode(self.packets, self.frames)
 
-    def symbols(self) -> ComplexArray:
+    def _encoded(self) -> ComplexArray:
         qam = self.code.qam
         # A linear precoder's pilots are QPSK at any order.
         known = _pilot_rows(self.grid, tuple(self.packets), (qam if self.is_folded else QPSK).order)
         return _kernel.lay_out(self.labels(), qam.points, known, self.grid.by_carrier)
 
 
-def sounding_plan(grid: Grid, number: int) -> Plan:
-    return FixedBurst(opening_of(grid).samples(Sounding(number)), _sounding_symbols(grid))
+class SoundingPlan(Plan):
+    def __init__(self, grid: Grid, number: int) -> None:
+        super().__init__(1, grid.waveform.sounding_samples, grid.waveform.antennas)
+        self._grid = grid
+        self._opening = Once(functools.partial(opening_of(grid).samples, Sounding(number)))
+        self.steps = [self._opening.begin]
+
+    def write(self, scale: float, streams: Sequence[AnyArray], first: int, threads: int) -> int:
+        opening, symbols = self._opening.get(), _sounding_symbols(self._grid)
+        clipped = _kernel.clip_into(opening, scale, streams, first)
+        return clipped + _kernel.clip_into(symbols, scale, streams, first + len(opening))
 
 
 @functools.lru_cache(maxsize=1)

@@ -20,9 +20,9 @@ from ...qam import fold
 
 class Precoded(NamedTuple):
     values: ComplexArray
-    """(frames, subcarriers, symbols, antennas) from the training on, at a mean power of 1."""
+    """(subcarriers, symbols, antennas) from the training on, at a mean power of 1."""
     scales: RealArray
-    """(frames, subcarriers): what the data was multiplied by for that."""
+    """What each subcarrier's data was multiplied by for that."""
 
 
 class FramePrecoder:
@@ -52,18 +52,23 @@ class FramePrecoder:
         )
         self._search = None if is_linear else Once(partial(_search, precoder, channels, inverses))
         self._beams = Once(partial(_beams, precoder, channels, inverses, lengths, training))
+        self.steps = [each.begin for each in (self._search, self._beams) if each]
+        """They factorise the channels, and may run side by side."""
+        self.folded_bits = None if is_linear else self._qam.bits
 
-    def begin(self) -> None:
-        """Factorise the channels, unless another thread is at it."""
-        (self._search or self._beams).begin()
-
-    def precode(self, symbols: ComplexArray, frames: int = 1, threads: int = 1) -> Precoded:
-        linear, training = self._beams.get()
+    def unscaled(
+        self, symbols: ComplexArray, threads: int = 1
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """The training, and the symbols of any number of frames."""
         if self._search is None:
-            data, bits = linear.apply(symbols), None
-        else:
-            data, bits = self._search.get().run(symbols, threads)[0], self._qam.bits
-        return Precoded(*_kernel.scaled_frames(training, data, frames, bits))
+            linear, training = self._beams.get()
+            return training, linear.apply(symbols)
+        data = self._search.get().run(symbols, threads)[0]
+        return self._beams.get()[1], data
+
+    def precode(self, symbols: ComplexArray) -> Precoded:
+        """One frame."""
+        return Precoded(*_kernel.scaled_frame(*self.unscaled(symbols), self.folded_bits))
 
     def trial_sinrs_db(self, vectors: int) -> RealArray:
         """(subcarriers, users), from precoding so many random vectors on each subcarrier."""
@@ -74,7 +79,7 @@ class FramePrecoder:
 
     def forecast(self, symbols: ComplexArray, sent: Precoded) -> tuple[RealArray, RealArray]:
         """Each user's gain and SINR as (subcarriers, users), if the channels are true."""
-        scales, users = sent.scales[0, :, None], symbols.shape[2]
+        scales, users = sent.scales[:, None], symbols.shape[2]
         if self.tau is None:
             beams = self._beams.get()[0].apply(
                 np.tile(np.eye(users, dtype=np.complex64), (len(symbols), 1, 1))
@@ -85,7 +90,7 @@ class FramePrecoder:
         gain, kept = float(scales.max()), scales[:, 0] > 0
         if not gain:
             return (np.zeros((len(scales), users)),) * 2
-        received = sent.values[0, kept, 1:] @ self.channels[kept].swapaxes(1, 2)
+        received = sent.values[kept, 1:] @ self.channels[kept].swapaxes(1, 2)
         gains = (gain * self._amplitudes).astype(np.float32)
         errors = fold(received / gains - symbols[kept], self.tau)
         # A terminal has one noise level for all its subcarriers.

@@ -12,37 +12,36 @@ from ..._arrays import ComplexArray, LabelArray
 from ...qam import ORDERS, Qam
 from ..reliable import FINEST, Control, block_code, dither_labels, layout_of
 from ..waveform import QPSK, Grid, pilots
+from .bursts import Content
 
 _SPAN = 2 * FINEST.levels
 """A level plus a dither's level stays below this."""
 
 
 @dataclass(frozen=True)
-class Blocks:
+class Blocks(Content):
     """The content of one reliable frame."""
 
-    grid: Grid
     blocks: Mapping[int, tuple[Control, bytes]]
-    is_folded: bool
-    frames: int = 1
 
-    def symbols(self) -> ComplexArray:
+    def _encoded(self) -> ComplexArray:
         grid, layout = self.grid, layout_of(self.grid)
         points, indices = _folded_table() if self.is_folded else _linear_table()
-        rows = np.empty((len(self.blocks), len(grid.data)), np.int32)
-        known = np.empty((len(self.blocks), len(grid.pilots)), np.complex64)
-        for row, own_pilots, (user, (control, block)) in zip(
-            rows, known, self.blocks.items(), strict=True
-        ):
-            labels = block_code(grid, control.mcs).encode(block, user)
-            row[: len(layout.control)] = indices[QPSK.order][layout.encode_control(control, user)]
-            row[len(layout.control) :] = indices[control.mcs.order].take(labels)
-            if self.is_folded:
-                shifts = _dither_indices(grid, user)
-                row += shifts[: len(row)]
-                own_pilots[:] = points.take(shifts[len(row) :])
-            else:
-                own_pilots[:] = pilots(grid, user, QPSK.order)
+        users, words = tuple(self.blocks), len(layout.control)
+        rows = np.empty((len(users), len(grid.data)), np.int32)
+        controls = {user: control for user, (control, _) in self.blocks.items()}
+        rows[:, :words] = indices[QPSK.order].take(layout.encode_controls(controls))
+        for mcs in {control.mcs for control in controls.values()}:
+            # The encoder takes eight blocks in the time of one.
+            alike = {user: each[1] for user, each in self.blocks.items() if each[0].mcs == mcs}
+            for user, labels in zip(alike, block_code(grid, mcs).encode(alike), strict=True):
+                indices[mcs.order].take(labels, out=rows[users.index(user), words:], mode="wrap")
+        if self.is_folded:
+            shifts = np.array([_dither_indices(grid, user) for user in users])
+            rows += shifts[:, : len(grid.data)]
+            known = points.take(shifts[:, len(grid.data) :])
+        else:
+            known = np.array([pilots(grid, user, QPSK.order) for user in users])
         return _kernel.lay_out(rows, points, known, layout.by_carrier)
 
 

@@ -17,10 +17,10 @@ class Genie:
     """Knows what one frame is like without noise. Its arrays have subcarriers first, users last."""
 
     def __init__(self, content: Packets, precoder: FramePrecoder) -> None:
-        self._content, self._tau, self._symbols = content, precoder.tau, content.symbols()
+        self._content, self._tau, self._symbols = content, precoder.tau, content.symbols.get()
         precoded = precoder.precode(self._symbols)
         self._gains, self._sinrs = precoder.forecast(self._symbols, precoded)
-        self._arriving = precoded.values[0, :, 1:] @ precoder.channels.swapaxes(1, 2)
+        self._arriving = precoded.values[:, 1:] @ precoder.channels.swapaxes(1, 2)
 
     def receive(self, user: int, samples: ComplexArray, timing: Timing) -> Heard:
         """Decode with the timing, each symbol's phase, the gain and the noise all known."""
