@@ -14,6 +14,7 @@ from gnuradio.cop_precoding.sweep.results import plots
 import fplll_peer
 from timing import (
     QAM,
+    Job,
     Table,
     against,
     draws,
@@ -34,7 +35,7 @@ def tables(images: Path) -> Iterator[tuple[str, Table]]:
     plot_costs(by_size, by_j, images / "cost.png")
     setups = {
         size: prepare_seconds(size, ["zf", "rzf", COP16, "thp", KBEST])
-        for size in (8, 32, 128, 512)
+        for size in (8, 16, 32, 128, 512)
     }
     check_targets(by_size, setups)
     yield "fplll", beside_fplll()
@@ -79,7 +80,8 @@ def check_targets(
             f"precode, {spec}, {size}:",
             *against(by_size[size][spec] / by_size[size]["product"], limit),
         )
-    for size, spec, limit in ((128, COP16, 1.2), (512, COP16, 1.2), (128, KBEST, 30)):
+    small = [(size, COP16, 2.5) for size in (8, 16, 32)]
+    for size, spec, limit in (*small, (128, COP16, 1.2), (512, COP16, 1.2), (128, KBEST, 30)):
         print(
             f"prepare, {spec}, {size}:",
             *against(setups[size][spec] / setups[size]["inverse"], limit),
@@ -144,14 +146,35 @@ def others() -> Table:
 
 
 def simd_targets() -> Table:
-    specs, best = (COP8, COP16, "thp", KBEST), _kernel.simd_target()
-    table = [["target, 128 x 128", *(f"`{spec}`" for spec in specs)]]
-    for target in _kernel.simd_targets():
+    """All targets take turns on each channel, so that their times compare."""
+    specs, best, targets = (
+        (COP8, COP16, "thp", KBEST),
+        _kernel.simd_target(),
+        _kernel.simd_targets(),
+    )
+
+    def job_on(target: str, spec: str, channel: np.ndarray, symbols: np.ndarray) -> Job:
         _kernel.set_simd_target(target)
-        times = precode_seconds(128, specs, channels=9)
-        table.append([target, *(cost(times, spec) for spec in specs)])
+        prepared = cop.make_precoder(spec, QAM).prepare(channel)
+
+        def job() -> None:
+            _kernel.set_simd_target(target)
+            prepared.precode(symbols)
+
+        return job
+
+    times = medians(
+        {f"{target} {spec}": job_on(target, spec, *draw) for spec in specs for target in targets}
+        for draw in draws(128, 9)
+    )
     _kernel.set_simd_target(best)
-    return table
+    return [
+        ["SIMD target", *(f"`{spec}`" for spec in specs)],
+        *(
+            [target, *(figure(times[f"{target} {s}"] / times[f"{best} {s}"]) for s in specs)]
+            for target in targets
+        ),
+    ]
 
 
 def one_vector_a_channel() -> Table:

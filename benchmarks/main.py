@@ -22,6 +22,7 @@ PARTS = (
     "coding",
     "throughput",
     "ofdm",
+    "access_point",
     "ldpc",
     "packets",
     "radio",

@@ -1,5 +1,4 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-# SPDX-License-Identifier: GPL-3.0-or-later
 """How much of the air the radio examples fill, on the virtual radio in real time."""
 
 import json

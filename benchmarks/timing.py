@@ -16,7 +16,8 @@ REPEATS = 3
 SHORT_SECONDS = 0.02
 """A job this short runs once untimed first, or the job before it would leave the caches cold."""
 
-Jobs = Mapping[str, Callable[[], object]]
+Job = Callable[[], object]
+Jobs = Mapping[str, Job]
 Table = list[list[str]]
 """Its first row is the heading."""
 
