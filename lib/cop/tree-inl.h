@@ -26,11 +26,11 @@ namespace gr::cop_precoding::HWY_NAMESPACE
 class TreeSearch
 {
 public:
-    /// Solves the first `count` problems. Each may visit `node_limit` nodes.
+    /// Solves the first `count` problems. Each may visit `node_limit` nodes, up to `max_nodes`.
     TreeSearch(const LaneProblems& problems, size_t count, int64_t node_limit)
-        : d_problems(problems), d_node_limit(node_limit)
+        : d_problems(problems), d_node_limit(std::min(node_limit, max_nodes))
     {
-        if (const int64_t nodes = run(hn::FirstN(df, count)); nodes <= node_limit || count == 1) {
+        if (const int64_t nodes = run(hn::FirstN(df, count)); nodes <= d_node_limit || count == 1) {
             std::fill_n(d_nodes, count, nodes / int64_t(count));
             return;
         }
@@ -63,7 +63,12 @@ private:
     // and also rho as a signed number of two bits.
     static constexpr uint32_t plus_two = 0x40000000, minus_two = 0xC0000000;
     static constexpr size_t block = 128;
+    /// The share of a vector's power that rounding error may reach. Past it the margin makes the
+    /// sphere so wide that double precision is quicker. It affects the speed alone.
     static constexpr float precision = 0.05f;
+    /// On a nearly singular channel a sphere that never shrinks can hold most of the tree, where the
+    /// search in double precision needs about 10^5 nodes. This many take about as long as those.
+    static constexpr int64_t max_nodes = 1 << 20;
 
     /// Spare lanes after the last node hold an infinite metric, and owner 0.
     struct Level {
