@@ -201,16 +201,19 @@ def tails() -> Table:
             prepared = precoder.prepare(channel)
             started = time.thread_time()
             prepared.precode(symbols)
-            batched.append((time.thread_time() - started) / len(symbols) * 1e6)
+            batched.append(time.thread_time() - started)
             for vector in symbols[:16]:
                 started = time.thread_time()
                 prepared.precode(vector)
                 alone.append((time.thread_time() - started) * 1e6)
                 nodes.extend(prepared.nodes)
         for measure, values in (
-            ("nodes", nodes),
-            ("us a vector, in a call of 64", batched),
-            ("us for a call of one vector", alone),
+            ("search nodes", nodes),
+            (
+                "time of a call of 64 vectors, over its median",
+                list(np.divide(batched, np.median(batched))),
+            ),
+            ("us for a call of one vector, with Python's overhead", alone),
         ):
             table.append(
                 [

@@ -27,6 +27,7 @@ PARTS = (
     "packets",
     "radio",
     "margins",
+    "worked_example",
 )
 TARGET_COLUMNS = ("target", "result")
 """They are for maintainers, and stay out of the manual."""

@@ -63,7 +63,7 @@ def adaptive(size: int, snrs_db: Any, **more: Any) -> Any:
 def compared(points: Any) -> list[str]:
     """Each throughput, with its lead over the first; and the highest frame error rate."""
     linear, *others = (point.throughput.value for point in points)
-    cells = [f"{each:.1f} ({each / linear - 1:+.0%})" for each in others]
+    cells = [f"{each:.1f} ({round(100 * (each / linear - 1)):+d}%)" for each in others]
     return [f"{linear:.1f}", *cells, f"{max(point.ser.value for point in points):.0%}"]
 
 

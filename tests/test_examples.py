@@ -31,7 +31,8 @@ def printed_ser(done):
 
 def test_each_block_has_a_documented_grc_file_in_one_category():
     files = [yaml.safe_load(path.read_text()) for path in BLOCKS.iterdir()]
-    assert {each["id"] for each in files} == {f"cop_precoding_{name}" for name in cop._BLOCKS}
+    blocks = [name for name, home in cop._HOMES.items() if home == f".blocks.{name}"]
+    assert {each["id"] for each in files} == {f"cop_precoding_{name}" for name in blocks}
     assert {each["category"] for each in files} == {"[COP Precoding]"}
     for each in files:
         assert each["asserts"]

@@ -50,15 +50,11 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_every_public_name_flag_and_precoder_is_in_the_manual():
+def test_every_flag_and_precoder_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
     flags = re.findall(r"^  (--[a-z-]+)", app("--help").stdout, re.MULTILINE)
     assert len(flags) > 30
-    assert [
-        name
-        for name in (*cop.__all__, *REGISTRY, *flags)
-        if not re.search(f"`{name}[ `(:]", manual)
-    ] == []
+    assert [name for name in (*REGISTRY, *flags) if not re.search(f"`{name}[ `(:]", manual)] == []
 
 
 def test_each_table_of_the_benchmarks_stands_once_in_the_manual():
@@ -67,6 +63,11 @@ def test_each_table_of_the_benchmarks_stands_once_in_the_manual():
     filled = re.findall(r"<!-- (\w+) -->\n\|", "".join(page.read_text() for page in PAGES))
     tables.remove("margins")  # The module reads that one, from mac/margins.csv.
     assert sorted(filled) == sorted([*tables, "machine"])
+
+
+def test_the_readme_links_every_page():
+    linked = re.findall(r"\]\(docs/(\S+?\.md)\)", PAGES[0].read_text().partition("## Manual")[2])
+    assert sorted(ROOT / "docs" / each for each in [*linked, "index.md"]) == PAGES[1:]
 
 
 def test_the_citation_has_the_modules_version():

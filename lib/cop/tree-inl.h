@@ -66,8 +66,9 @@ private:
     /// The share of a vector's power that rounding error may reach. Past it the margin makes the
     /// sphere so wide that double precision is quicker. It affects the speed alone.
     static constexpr float precision = 0.05f;
-    /// On a nearly singular channel a sphere that never shrinks can hold most of the tree, where the
-    /// search in double precision needs about 10^5 nodes. This many take about as long as those.
+    /// On a nearly singular channel a sphere that never shrinks can hold most of the tree, where
+    /// the search in double precision needs about 10^5 nodes. This many take about as long as
+    /// those.
     static constexpr int64_t max_nodes = 1 << 20;
 
     /// Spare lanes after the last node hold an infinite metric, and owner 0.

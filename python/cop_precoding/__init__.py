@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Multi-user MIMO precoding by constellation-oriented perturbation, for arrays and GNU Radio.
 
-Only the names in __all__ are public. The blocks and the sweep load on first use, so the rest works
-without GNU Radio.
+The names in __all__ are the whole public interface, and docs/api.md lists their public members.
+Each loads on first use, so all but the blocks work without GNU Radio.
 """
 
 import importlib
@@ -10,39 +10,43 @@ import os
 from typing import Any
 
 from . import _kernel
-from .calibration import calibrate_gain
-from .precoders import make_precoder, perturbation
-from .precoders.inverse import SingularChannelError
-from .qam import Qam
 
 __version__: str = _kernel.version
 
-_BLOCKS = (
-    "channel_file_source",
-    "cop_precoder",
-    "fading_source",
-    "mimo_channel",
-    "modulo_demodulator",
-    "multipath_channel",
-    "ofdm_access_point",
-    "ofdm_terminal",
-    "qam_mapper",
-    "rayleigh_channel",
-    "ser_sink",
-    "soft_demodulator",
-)
 _HOMES = {
-    "AccessPoint": ".mac.access_point",
-    "Downlink": ".mac.downlink",
-    "Terminal": ".mac.terminal",
-    "Waveform": ".ofdm.waveform",
+    "Qam": ".qam",
+    "make_precoder": ".precoders",
+    "Precoder": ".precoders.base",
+    "PreparedPrecoder": ".precoders.prepared",
+    "SingularChannelError": ".precoders.inverse",
+    "calibrate_gain": ".calibration",
+    "perturbation": ".precoders",
+    "Perturbation": ".precoders.perturbation",
+    "sweep": ".sweep.interface",
+    "Result": ".sweep.result",
     "load_result": ".sweep.result",
     "read_channels": ".channels.files.file",
-    "sweep": ".sweep.interface",
-    **{name: f".blocks.{name}" for name in _BLOCKS},
+    "Waveform": ".ofdm.waveform",
+    "Downlink": ".mac.downlink",
+    "Terminal": ".mac.terminal",
+    "Heard": ".mac.terminal",
+    "AccessPoint": ".mac.access_point",
+    "Choice": ".mac.common_mcs",
+    "qam_mapper": ".blocks.qam_mapper",
+    "cop_precoder": ".blocks.cop_precoder",
+    "PrecoderBlock": ".blocks.cop_precoder",
+    "rayleigh_channel": ".blocks.rayleigh_channel",
+    "fading_source": ".blocks.fading_source",
+    "mimo_channel": ".blocks.mimo_channel",
+    "channel_file_source": ".blocks.channel_file_source",
+    "modulo_demodulator": ".blocks.modulo_demodulator",
+    "soft_demodulator": ".blocks.soft_demodulator",
+    "ser_sink": ".blocks.ser_sink",
+    "ofdm_access_point": ".blocks.ofdm_access_point",
+    "multipath_channel": ".blocks.multipath_channel",
+    "ofdm_terminal": ".blocks.ofdm_terminal",
 }
-__all__ = ["Qam", "SingularChannelError", "calibrate_gain", "make_precoder", "perturbation"]
-__all__ += list(_HOMES)
+__all__ = list(_HOMES)
 
 # A package takes its name here when it is first imported, and this one's belongs to the function.
 importlib.import_module(".sweep", __name__)
@@ -55,7 +59,8 @@ if _target := os.environ.get("COP_PRECODING_SIMD"):
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name], __name__), name)
+    value = globals()[name] = getattr(importlib.import_module(_HOMES[name], __name__), name)
+    return value
 
 
 def __dir__() -> list[str]:

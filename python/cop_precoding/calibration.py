@@ -20,11 +20,26 @@ VECTORS_PER_CHANNEL = 64
 def calibrate_gain(
     precoder: Precoder, channels: Iterable[ArrayLike], snr_db: float | None = None, seed: int = 0
 ) -> float:
-    """Return the gain that gives a mean transmit power of 1, for random data on these channels.
+    """Return the fixed gain that gives a mean transmit power of 1, for random data.
 
-    `channels` is a finite sequence of users x antennas matrices. Singular ones are outages, and are
-    left out. Zero forcing on square Rayleigh channels has no finite mean power, so its gain grows
-    with the number of channels.
+    Zero forcing on square Rayleigh channels has no finite mean power, so its gain grows with the
+    number of channels.
+
+    Args:
+        precoder: From `make_precoder`.
+        channels: A finite sequence of (N, M) matrices. Singular ones are outages, and are left out.
+        snr_db: Es/N0 in dB. Only a regularised precoder needs it.
+        seed: Of the random data.
+
+    Raises:
+        ValueError: A matrix has a wrong shape, or all of them are singular.
+
+    Example:
+        Zero forcing on H = 2 I sends half of each of four unit symbols:
+
+        >>> zf = cop.make_precoder("zf", cop.Qam(4))
+        >>> round(cop.calibrate_gain(zf, [2 * np.eye(4)]), 3)
+        1.0
     """
     random = DrawGenerator(limits.check_seed(seed), Purpose.LABELS)
     powers: list[float] = []

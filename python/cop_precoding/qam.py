@@ -16,10 +16,27 @@ MAX_TAU = 100.0
 
 
 class Qam:
-    """Square QAM with unit mean energy.
+    """Square Gray-coded QAM with unit mean energy.
 
     Each axis has K = sqrt(order) levels (2i - K + 1) h, with h = sqrt(3 / (2 (order - 1))). The
     high bits of a label are the Gray code of the real level i, the low bits that of the imaginary.
+
+    Args:
+        order: 4, 16, 64, 256, 1024 or 4096.
+
+    Attributes:
+        order: The number of points.
+        bits: log2(order).
+        default_tau: The modulo period that precoders use unless told otherwise: max(2.5, 2 K h).
+
+    Raises:
+        ValueError: The order is not one of those.
+
+    Example:
+        >>> qam = cop.Qam(16)
+        >>> perturbed = qam.map([0, 5, 15]) + qam.default_tau * np.array([1, 0, -1j])
+        >>> qam.demap(perturbed, qam.default_tau).tolist()
+        [0, 5, 15]
     """
 
     def __init__(self, order: int) -> None:
@@ -41,7 +58,7 @@ class Qam:
 
     @cached_property
     def points(self) -> ComplexArray:
-        """The constellation, indexed by label."""
+        """The constellation as (order,) complex64, indexed by label. It is read-only."""
         level = np.arange(self.levels)
         axis = np.empty(self.levels)
         axis[level ^ (level >> 1)] = (2 * level - self.levels + 1) * self.half_spacing
@@ -50,11 +67,27 @@ class Qam:
         return points
 
     def map(self, labels: ArrayLike) -> ComplexArray:
-        """Turn integer labels of any shape into symbols."""
+        """Turn labels into complex64 symbols of the same shape.
+
+        Args:
+            labels: Integers from 0 to order - 1, in any shape.
+
+        Raises:
+            ValueError: A label is out of range, or is not an integer.
+        """
         return self.points.take(checked_labels(self, labels))
 
     def demap(self, samples: ArrayLike, tau: float | str | None = None) -> LabelArray:
-        """Decide the nearest label for samples of any shape, after a fold if `tau` is given."""
+        """Return the int32 label of the point nearest to each sample.
+
+        Args:
+            samples: Complex values at unit gain, in any shape.
+            tau: The period of the modulo operation to apply first: a number or `"tight"`. None
+                applies none, so a precoder's `tau` can always be passed.
+
+        Raises:
+            ValueError: A sample is not finite, or tau is too small for the constellation.
+        """
         array = limits.numbers("samples", samples).astype(np.complex64, copy=False)
         period = 0.0 if tau is None else checked_tau(self, tau)
         labels = _kernel.demodulate(
@@ -65,10 +98,19 @@ class Qam:
     def llrs(
         self, samples: ArrayLike, noise_variance: ArrayLike, tau: float | str | None = None
     ) -> FloatArray:
-        """Return ln P(1) / P(0) for each bit of each label, on a new last axis, highest bit first.
+        """Return each bit's log-likelihood ratio, ln P(1) / P(0).
 
-        `noise_variance` is that of the complex samples, and broadcasts to their shape. With `tau`,
-        each point also stands at every multiple of tau from its place.
+        Args:
+            samples: Complex values at unit gain, in any shape.
+            noise_variance: That of the complex samples. It broadcasts to their shape.
+            tau: As for `demap`. Each point then also stands at every multiple of tau from its
+                place.
+
+        Returns:
+            float32, with a new last axis of `bits` entries, highest bit first.
+
+        Raises:
+            ValueError: A sample is not finite, a variance is negative, or tau is too small.
         """
         array = limits.numbers("samples", samples).astype(np.complex64, copy=False)
         variances = limits.numbers("noise_variance", noise_variance).real.astype(np.float32)

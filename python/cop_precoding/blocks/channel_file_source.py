@@ -11,10 +11,24 @@ from .csi_stream import CsiSource
 
 
 class channel_file_source(CsiSource):
-    """Sends the users x antennas matrices of a file, one row an item, and prints what it read.
+    """Sends the matrices of a channel file, one row an item. It says on stderr what it read.
 
-    The keywords `variable`, `axes`, `scale`, `shape`, `dtype`, `subset` and `skip_nan` do what the
-    app's flags --channel-var, -axes, -scale, -shape, -dtype, -users and -skip-nan do.
+    Output: rows of M complex64.
+
+    Args:
+        users: N, which the file must match.
+        antennas: M, likewise.
+        path: A file in any format that `--channel-file` reads.
+        repeat: Whether to start again at the end of the file.
+        **reading: As for `read_channels`.
+
+    Example:
+        >>> np.save("channels.npy", rng.normal(size=(5, 2, 4)) + 1j)
+        >>> rows, top = blocks.vector_sink_c(4), gr.top_block()
+        >>> top.connect(cop.channel_file_source(2, 4, "channels.npy"), rows)
+        >>> top.run()
+        >>> np.reshape(rows.data(), (-1, 2, 4)).shape
+        (5, 2, 4)
     """
 
     def __init__(

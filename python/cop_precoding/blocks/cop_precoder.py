@@ -31,15 +31,37 @@ def cop_precoder(
     snr_db: float | None = None,
     threads: int = 1,
 ) -> "PrecoderBlock":
-    """Make the block that precodes `users` symbols an item onto `antennas` samples of power 1.
+    """Make the block that precodes the users' symbols onto the antennas, at a total power of 1.
 
-    Inputs: symbols; CSI rows, unless `csi` is "message" and they come to the message port "csi".
-    Outputs: antenna samples; the gain that each user must apply, one float a vector.
+    Inputs: N complex64 symbols; CSI, as rows of M complex64. Outputs: M complex64 samples;
+    optionally the float32 gain that each user must apply.
 
-    `precoder` is a specification as for make_precoder(). A streamed matrix lasts `coherence`
-    vectors. With `scaling="block"`, each `coherence` vectors share one gain and have mean power 1.
-    With `scaling="fixed"`, every vector is divided by `gain`. Regularised precoders need `snr_db`.
-    `threads` spreads the work over that many cores, with the same output.
+    Args:
+        users: N.
+        antennas: M, at least N.
+        order: The QAM order, from 4 to 4096.
+        precoder: A specification, as for `make_precoder`.
+        coherence: How many vectors a streamed matrix lasts.
+        scaling: What has a power of 1: each `"vector"`, or each `"block"` of `coherence` vectors.
+            `"fixed"` divides every vector by `gain`.
+        csi: `"stream"`, or `"message"` for a message port `csi` in place of the second input.
+        gain: For fixed scaling, as from `calibrate_gain`.
+        snr_db: Es/N0 in dB, which a regularised precoder needs.
+        threads: How many threads share the work. The output does not depend on it.
+
+    Returns:
+        A `PrecoderBlock`.
+
+    Example:
+        >>> symbols = blocks.vector_source_c(cop.Qam(4).map([0, 3]), vlen=2)
+        >>> csi = blocks.vector_source_c([2, 0, 0, 2], vlen=2)
+        >>> precoder, samples = cop.cop_precoder(2, 2, 4, "zf"), blocks.vector_sink_c(2)
+        >>> top = gr.top_block()
+        >>> top.connect(symbols, precoder, samples)
+        >>> top.connect(csi, (precoder, 1))
+        >>> top.run()
+        >>> print(np.round(samples.data(), 2))
+        [-0.5-0.5j  0.5+0.5j]
     """
     shape = limits.check_size(users, antennas)
     coherence = limits.check_coherence(coherence)
@@ -61,16 +83,23 @@ def assemble(
 
 
 class PrecoderBlock:
-    """The methods of the block, whichever form it takes."""
+    """The block that `cop_precoder` returns. Its class depends on `scaling` and `csi`.
+
+    Example:
+        >>> precoder = cop.cop_precoder(4, 4, 64, "cop:reg=wiener", snr_db=30)
+        >>> precoder.set_snr_db(25)
+        >>> precoder.outages()
+        0
+    """
 
     _transmitter: PrecodingStage
 
     def set_snr_db(self, snr_db: float | None) -> None:
-        """Set the SNR for which a regularised precoder is built, from the next vector on."""
+        """Build a regularised precoder for `snr_db`, from the next vector on."""
         self._transmitter.set_snr_db(snr_db)
 
     def set_gain(self, gain: float | None) -> None:
-        """Change the gain of fixed scaling, from the next vector on."""
+        """Change the `gain` of fixed scaling, from the next vector on."""
         self._transmitter.set_gain(gain)
 
     def outages(self) -> int:

@@ -9,11 +9,26 @@ from .csi_stream import CsiSource
 
 
 class fading_source(CsiSource):
-    """Sends users x antennas matrices, one row an item.
+    """Sends random channel matrices, one row an item.
 
-    Outputs: the channel; optionally the CSI that the transmitter has of it. By default the entries
-    are independent CN(0, 1) and the CSI is perfect. The keywords `rician_k`, `correlation`,
-    `doppler`, `csi_error` and `csi_delay` change that.
+    Outputs: the channel, as rows of M complex64; optionally the transmitter's CSI of it. By default
+    the entries are independent CN(0, 1), and the CSI is perfect.
+
+    Args:
+        users: N, the rows of a matrix.
+        antennas: M.
+        seed: The same seed gives the same matrices.
+        **fading: `rician_k` (linear), `correlation` (of neighbouring antennas), `doppler` (the
+            largest shift times the length of a block), `csi_error` (a variance) and `csi_delay`
+            (in blocks).
+
+    Example:
+        >>> source, rows = cop.fading_source(2, 4, rician_k=10), blocks.vector_sink_c(4)
+        >>> top = gr.top_block()
+        >>> top.connect(source, blocks.head(4 * gr.sizeof_gr_complex, 6), rows)
+        >>> top.run()
+        >>> np.reshape(rows.data(), (-1, 2, 4)).shape
+        (3, 2, 4)
     """
 
     def __init__(self, users: int, antennas: int, seed: int = 0, **fading: Any) -> None:

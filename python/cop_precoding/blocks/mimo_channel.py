@@ -55,10 +55,25 @@ class NoisyCopies(CsiFollower):
 
 
 class mimo_channel(NoisyCopies):
-    """Applies each CSI matrix to `coherence` vectors, and adds noise of variance 10^(-SNR/10).
+    """Computes y = H x + v, for a stream of channel matrices.
 
-    Inputs: antenna samples; CSI rows. Output: one sample for each user. An infinite `snr_db` means
-    no noise.
+    Inputs: M complex64 samples; the channel, as rows of M complex64. Output: N complex64 samples.
+
+    Args:
+        users: N.
+        antennas: M.
+        snr_db: Es/N0 in dB: the noise has the variance 10^(-snr_db / 10). Infinity means no noise.
+        coherence: How many vectors a matrix lasts.
+        seed: Of the noise.
+
+    Example:
+        >>> channel, received = cop.mimo_channel(1, 2, np.inf), blocks.vector_sink_c()
+        >>> top = gr.top_block()
+        >>> top.connect(blocks.vector_source_c([1, 1j], vlen=2), channel, received)
+        >>> top.connect(blocks.vector_source_c([2, 3], vlen=2), (channel, 1))
+        >>> top.run()
+        >>> received.data()
+        [(2+3j)]
     """
 
     def __init__(
@@ -67,6 +82,7 @@ class mimo_channel(NoisyCopies):
         super().__init__(users, antennas, [snr_db], coherence, seed)
 
     def set_snr_db(self, snr_db: float) -> None:
+        """Change `snr_db`."""
         self._deviations = _deviations([snr_db])
 
 

@@ -9,13 +9,26 @@ from .runtime.base import Port, Streams
 
 
 class modulo_demodulator(Receiver):
-    """Multiplies by the gain, folds both axes into [-tau/2, tau/2), and slices.
+    """Multiplies by the gain, wraps both axes into [-tau/2, tau/2), and decides the nearest point.
 
-    Inputs: one sample for each user; the gain, unless `gain` fixes it. Outputs: int32 labels;
-    optionally the samples as the slicer sees them. Each lane is decided alone, so `users=1` is one
-    terminal.
+    Inputs: N complex64 samples; the float32 gain, unless `gain` fixes it. Outputs: N int32 labels;
+    optionally the N samples after the modulo operation.
 
-    `tau` must be the precoder's; None is the default of both. Linear precoders need `fold=False`.
+    Args:
+        users: N. Each is decided alone, so 1 makes a single terminal.
+        order: The QAM order, from 4 to 4096.
+        tau: The precoder's modulo period. None is the default of both.
+        fold: False leaves out the modulo operation, as linear precoders need.
+        gain: The precoder's fixed gain, or None for a gain input.
+
+    Example:
+        >>> perturbed = cop.Qam(256).map([7, 200]) + 2.5j
+        >>> labels, top = blocks.vector_sink_i(), gr.top_block()
+        >>> demodulator = cop.modulo_demodulator(1, 256, gain=4)
+        >>> top.connect(blocks.vector_source_c(perturbed / 4), demodulator, labels)
+        >>> top.run()
+        >>> labels.data()
+        [7, 200]
     """
 
     def __init__(

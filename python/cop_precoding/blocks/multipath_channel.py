@@ -17,15 +17,36 @@ from .runtime.base import Streams
 
 
 class multipath_channel(BacklogBlock):
-    """Takes a stream for each antenna to a stream for each user, over TDL-A to E of TR 38.901.
+    """Emulates the air and the terminals' radios, for the OFDM downlink.
 
-    `delay_spread` is in seconds. `snr_db` is Es/N0 on a subcarrier, for an access point with the
-    same `backoff_db`. It and these may be lists, with a value for each user: `doppler` in hertz,
-    `delay` in samples, `frequency_offset` in subcarriers, `clock_offset` in parts per million, and
-    `phase_noise` in radians a symbol.
+    Inputs: M streams of complex64. Outputs: N streams of complex64. `snr_db`, `doppler` and the
+    four faults from `delay` on take one value, or a list with one for each user. Interference
+    reaches every user alike, and its levels are in dB over the mean received power of a sounding.
 
-    Every user may also get a DC offset, a carrier at `carrier_frequency` subcarriers from the
-    centre, and `impulse_rate` impulses a second. Their levels are over the mean received power.
+    Args:
+        waveform: The access point's.
+        users: N.
+        snr_db: Es/N0 in dB, on a subcarrier in use.
+        profile: `"tdl-a"` to `"tdl-e"`, the tapped delay lines of 3GPP TR 38.901.
+        delay_spread: The RMS delay spread in seconds.
+        doppler: The largest shift in hertz. At 0 the channel stands still.
+        sample_rate: Turns those seconds and hertz into samples. It does not throttle.
+        delay: In samples.
+        frequency_offset: In subcarriers.
+        clock_offset: In parts per million.
+        phase_noise: The deviation of a random walk, in radians an OFDM symbol.
+        backoff_db: The access point's, so that `snr_db` holds.
+        seed: Of the paths and the noise.
+        dc_offset_db: The level of a constant.
+        carrier_db: The level of a steady tone.
+        carrier_frequency: That tone's, in subcarriers from the centre.
+        impulse_db: The level of impulses of noise, which come at random times.
+        impulse_samples: Their length.
+        impulse_rate: How many come in a second.
+
+    Example:
+        >>> channel = cop.multipath_channel(cop.Waveform(4), 2, [30, 15], frequency_offset=0.3)
+        >>> channel.set_doppler([0, 10])
     """
 
     def __init__(
@@ -68,13 +89,14 @@ class multipath_channel(BacklogBlock):
         super().__init__("multipath_channel", waveform.antennas, users, required=users)
 
     def set_snr_db(self, snr_db: emulator.PerUser) -> None:
+        """Change `snr_db`."""
         snrs_db = emulator.per_user("snr_db", snr_db, self._users, -limits.MAX_SNR_DB, math.inf)
         self._deviations = [
             self._scale * emulator.noise_deviation(self._waveform, each) for each in snrs_db
         ]
 
     def set_doppler(self, doppler: emulator.PerUser) -> None:
-        """The users go on from where they are, at another speed."""
+        """Change `doppler`. The users go on from where they are, so the channel does not jump."""
         self._dopplers = dataclasses.replace(self._model, doppler=doppler).dopplers(self._users)
 
     def _convert(self, inputs: Streams) -> Sequence[ComplexArray]:

@@ -24,20 +24,42 @@ BUFFERED = 1 << 21
 
 
 class ofdm_access_point(HierBlock):
-    """Sends each user's bytes over an OFDM downlink, and ends once all its inputs have.
+    """Sends each user's bytes over the OFDM downlink, and ends once all its inputs have.
 
-    Inputs: a stream of bytes for each user; the terminals' reports on the message port "reports".
-    Outputs: a stream for each antenna, with the tags tx_sob and tx_eob on each burst.
+    Inputs: N streams of bytes; the message port `reports`, from every terminal. Outputs: M streams
+    of complex64, with the tags `tx_sob` and `tx_eob` on each burst.
 
-    It sounds after every `sounding_interval` frames, and waits up to `report_timeout` seconds for
-    the reports. An antenna's mean power is `backoff_db` below 1, and its magnitude is clipped at 1.
-    With `code_rate="auto"` it chooses the order, the rate and the users from the reports.
-    It shares the frames between two soundings among `threads` threads. A raised cosine over
-    `window` samples of each prefix keeps power out of the next channel.
+    Args:
+        waveform: The terminals' too.
+        users: N: at most the antennas, or up to 64 with `reliable`.
+        precoder: A specification, as for `make_precoder`.
+        order: The QAM order, from 4 to 4096.
+        code_rate: From 0.25 to 0.93. `"auto"` ignores `order`, and chooses the MCS and the users
+            from the reports. With `reliable`, it gives each user its own MCS, and also chooses the
+            frames' length and the sounding interval.
+        sounding_interval: How many frames follow each sounding.
+        report_timeout: The most seconds that it waits after a sounding, for the users who answered
+            the one before.
+        backoff_db: How far an antenna's mean power lies below 1. Magnitudes are clipped at 1.
+        threads: How many threads share the frames between two soundings.
+        reliable: None sends plain frames. `"streams"` and `"pdus"` run a `Downlink`, which sends
+            lost bytes again. `"pdus"` takes packets on the message ports `pdus0`, `pdus1` and so
+            on, in place of the streams.
+        sample_rate: In samples a second. It ages the reports, and does not throttle.
+        window: How many samples of each cyclic prefix a raised cosine takes, to keep power out of
+            the next channel.
 
-    With `reliable="streams"` or `"pdus"` it is a Downlink: lost bytes are sent again, frames go on
-    while reports are on their way, and `code_rate="auto"` adapts the sounding interval too. PDUs
-    come on the message ports "pdus0", "pdus1" and so on, in place of the streams.
+    Example:
+        >>> waveform = cop.Waveform(2)
+        >>> ap = cop.ofdm_access_point(waveform, 1, code_rate="auto", reliable="streams")
+        >>> channel = cop.multipath_channel(waveform, 1, snr_db=25)
+        >>> terminal, top = cop.ofdm_terminal(waveform, 0), gr.top_block()
+        >>> top.connect(blocks.vector_source_b(bytearray(10_000)), ap, channel, terminal)
+        >>> top.connect((ap, 1), (channel, 1))
+        >>> top.msg_connect(terminal, "reports", ap, "reports")
+        >>> top.run()
+        >>> terminal.status()["bytes"]
+        10000
     """
 
     def __init__(
@@ -95,20 +117,22 @@ class ofdm_access_point(HierBlock):
         self._take_messages("reports", sender)
 
     def set_precoder(self, precoder: str) -> None:
-        """Change the precoder from the next frame on."""
+        """Change `precoder` from the next frame on."""
         with self._sender.lock:
             self._scheduler.set_precoder(precoder)
 
     def set_modulation(self, order: int, code_rate: float | str) -> None:
-        """Change the order and the rate from the next frame on."""
+        """Change `order` and `code_rate` from the next frame on."""
         with self._sender.lock:
             self._scheduler.set_modulation(order, code_rate)
 
     def set_clock(self, now: Callable[[], float], sample_rate: float, lead: float = 0.05) -> None:
-        """Give each burst a tx_time tag, at least `lead` seconds after now() on the radio's clock.
+        """Give each burst a `tx_time` tag, so that all of a radio's channels start it together.
 
-        A radio with several channels starts a burst on all of them together only if it is timed.
-        A run of frames is then one burst, which ends with zeros and is followed by a short gap.
+        Args:
+            now: A function that returns the radio's time in seconds.
+            sample_rate: The radio's. It replaces the block's.
+            lead: Each burst is planned at least this many seconds after `now()`.
         """
         rate, lead = limits.check_sample_rate(sample_rate), limits.real_number("lead", lead, 0, 60)
         with self._sender.lock:
@@ -116,7 +140,10 @@ class ofdm_access_point(HierBlock):
             self._pacer.set_clock(RadioClock(now, lead))
 
     def counts(self) -> dict[str, int]:
-        """frames, soundings, samples of each antenna, clipped samples of all, refused_reports,
-        dropped_packets."""
+        """Return a dict of what it has sent and refused.
+
+        The keys are `frames`, `soundings`, `samples` of one antenna, `clipped` samples of all,
+        `refused_reports` and `dropped_packets`.
+        """
         counts = self._scheduler.counts
         return {"frames": counts["frames"], "soundings": counts["soundings"], **self._sender.counts}

@@ -22,14 +22,27 @@ _PAYLOADS, _REPORTS, _STATUS, _CHANNELS = _PORTS
 
 
 class ofdm_terminal(BacklogBlock):
-    """Receives one user's share of an OFDM downlink, from one stream of samples.
+    """Receives one user's share of the OFDM downlink. It is a `Terminal` in a block.
 
-    Message ports: "payloads" and "reports" send PDUs of bytes, and "status" sends status() after
-    each burst for this user. "channels" sends each sounding's estimate, as a PDU of subcarriers x
-    antennas. Optional outputs, for a plot: the data symbols after the fold; before.
+    Input: a stream of complex64. Optional outputs, for plots: the data symbols after the modulo
+    operation; before it. The message ports `payloads` and `reports` send PDUs of bytes, with `user`
+    in the metadata. `status` sends `status()` as a PMT dict after a sounding or a frame to this
+    user, and `channels` sends each sounding's estimate.
 
-    It also saves the estimates in `channel_file`, a NetCDF file that --channel-file reads.
-    Terminals that are given the same path make one file of all their users.
+    Args:
+        waveform: The access point's.
+        user: From 0 to 63.
+        channel_file: A NetCDF file in which to save the estimates, for `--channel-file`. Terminals
+            of one process that are given the same path make one file of all their users.
+
+    Example:
+        >>> waveform = cop.Waveform(1)
+        >>> sounding = np.pad(cop.AccessPoint(waveform, 1).sounding()[:, 0], (0, 1000))
+        >>> terminal, top = cop.ofdm_terminal(waveform, 0), gr.top_block()
+        >>> top.connect(blocks.vector_source_c(sounding), terminal)
+        >>> top.run()
+        >>> terminal.status()["snr_db"] > 40
+        True
     """
 
     def __init__(
@@ -44,7 +57,10 @@ class ofdm_terminal(BacklogBlock):
             self.message_port_register_out(port)
 
     def status(self) -> dict[str, Any]:
-        """user, snr_db, sinr_db, frequency_offset, frames, lost_frames, and the bytes delivered."""
+        """Return a dict of `user`, the `bytes` delivered, and the attributes of `Terminal`.
+
+        Those are `snr_db`, `sinr_db`, `frequency_offset`, `frames` and `lost_frames`.
+        """
         names = "snr_db", "sinr_db", "frequency_offset", "frames", "lost_frames"
         return {
             "user": self._user,

@@ -9,7 +9,22 @@ from .runtime.base import Block, Port, Streams
 
 
 class qam_mapper(Block):
-    """Maps `users` int32 labels an item to Gray-coded QAM symbols of unit mean energy."""
+    """Maps labels to Gray-coded QAM symbols of unit mean energy.
+
+    Input: N int32 labels. Output: N complex64 symbols.
+
+    Args:
+        users: N, the vector length.
+        order: The QAM order, from 4 to 4096.
+
+    Example:
+        >>> labels, symbols = blocks.vector_source_i([0, 3], vlen=2), blocks.vector_sink_c(2)
+        >>> top = gr.top_block()
+        >>> top.connect(labels, cop.qam_mapper(2, 4), symbols)
+        >>> top.run()
+        >>> print(np.round(symbols.data(), 2))
+        [-0.71-0.71j  0.71+0.71j]
+    """
 
     def __init__(self, users: int, order: int) -> None:
         users = limits.check_users(users)

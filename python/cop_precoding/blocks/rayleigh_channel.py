@@ -13,11 +13,24 @@ from .runtime.base import HierBlock, Port
 
 
 class rayleigh_channel(HierBlock):
-    """Block fading and noise: a fading_source that drives a mimo_channel.
+    """Block fading and noise: a `fading_source` that drives a `mimo_channel`.
 
-    Input: antenna samples. Outputs: one sample for each user; CSI rows. The CSI does not depend on
-    the input, so it can be wired back to the precoder without making a cycle. Further keywords
-    go to the fading_source.
+    Input: M complex64 samples. Outputs: N complex64 samples; optionally CSI, as rows of M. The CSI
+    does not depend on the input, so it can be wired back to the precoder without making a cycle.
+
+    Args:
+        users: N.
+        antennas: M.
+        snr_db: Es/N0 in dB. Infinity means no noise.
+        coherence: How many vectors a matrix lasts.
+        seed: Of the fading and the noise.
+        **fading: As for `fading_source`.
+
+    Example:
+        >>> channel = cop.rayleigh_channel(4, 4, snr_db=30, doppler=0.01, csi_delay=1)
+        >>> precoder, top = cop.cop_precoder(4, 4, 64), gr.top_block()
+        >>> top.connect(precoder, channel)
+        >>> top.connect((channel, 1), (precoder, 1))
     """
 
     def __init__(
@@ -40,4 +53,5 @@ class rayleigh_channel(HierBlock):
         self.connect((source, 0 if source._model.has_perfect_csi else 1), (self, 1))
 
     def set_snr_db(self, snr_db: float) -> None:
+        """Change `snr_db`."""
         self._channel.set_snr_db(snr_db)

@@ -31,7 +31,7 @@ class Receiver(Block):
         super().__init__(name, inputs if gain is None else inputs[:1], outputs)
 
     def set_gain(self, gain: float | None) -> None:
-        """Change the fixed gain."""
+        """Change `gain`, if the block was made with one."""
         self._gain = limits.changed_gain(self._gain, gain)
 
     def _take(self, inputs: Streams, room: int) -> tuple[ComplexArray, FloatArray]:

@@ -18,8 +18,20 @@ from .runtime.messages import as_dict
 class ser_sink(LabelPairing):
     """Counts symbol and bit errors, in total and for each user.
 
-    Inputs: labels sent; labels decided. Whenever the counts grow, the message port "counts" sends
-    counts() as a PMT dict.
+    Inputs: N int32 labels sent; N labels decided. Whenever the counts grow, the message port
+    `counts` sends them as a PMT dict, with the lists as f64vectors.
+
+    Args:
+        users: N.
+        order: The QAM order, from 4 to 4096.
+
+    Example:
+        >>> errors, top = cop.ser_sink(1, 4), gr.top_block()
+        >>> top.connect(blocks.vector_source_i([0, 1, 2, 3]), (errors, 0))
+        >>> top.connect(blocks.vector_source_i([0, 1, 2, 2]), (errors, 1))
+        >>> top.run()
+        >>> errors.ser(), errors.ber()
+        (0.25, 0.125)
     """
 
     def __init__(self, users: int, order: int) -> None:
@@ -37,10 +49,10 @@ class ser_sink(LabelPairing):
             self._errors = np.zeros((2, self._users), np.int64)
 
     def counts(self) -> dict[str, Any]:
-        """One consistent reading. The rates are NaN before the first symbol.
+        """Return one consistent reading, as a dict. The rates are NaN before the first symbol.
 
-        Totals: symbols, errors, ser, bits, bit_errors, ber. Lists with one entry for each user:
-        user_errors, user_ser, user_bit_errors, user_ber.
+        The totals are `symbols`, `errors`, `ser`, `bits`, `bit_errors` and `ber`. The lists
+        `user_errors`, `user_ser`, `user_bit_errors` and `user_ber` have an entry for each user.
         """
         with self._lock:
             vectors, (errors, bit_errors) = self._vectors, self._errors.copy()
@@ -61,9 +73,11 @@ class ser_sink(LabelPairing):
         }
 
     def ser(self) -> float:
+        """The symbol error rate so far."""
         return float(self.counts()["ser"])
 
     def ber(self) -> float:
+        """The bit error rate so far."""
         return float(self.counts()["ber"])
 
     def _compare(self, sent: LabelArray, decided: LabelArray) -> None:

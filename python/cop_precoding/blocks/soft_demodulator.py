@@ -15,10 +15,25 @@ from .runtime.base import Port, Streams
 class soft_demodulator(Receiver):
     """Gives ln P(1) / P(0) for each bit of a label, highest bit first, as gr-fec takes them.
 
-    The inputs, `tau`, `fold` and `gain` are those of modulo_demodulator. Each vector becomes
-    log2(order) items with one float for each user, so `users=1` gives a plain stream of soft bits.
-    `snr_db` sets the noise variance before the gain. A gain of 0 marks an outage, and gives zeros.
-    The value of a tag with the key `length_tag` is multiplied by log2(order).
+    Inputs: N complex64 samples; the float32 gain, unless `gain` fixes it. Output: N float32, in
+    log2(order) items for each input vector. A gain of 0 marks an outage, and gives zeros.
+
+    Args:
+        users: N. With 1, the output is a plain stream of soft bits.
+        order: The QAM order, from 4 to 4096.
+        snr_db: Es/N0 in dB, which sets the noise variance before the gain.
+        tau: The precoder's modulo period. None is the default of both.
+        fold: False leaves out the modulo operation, as linear precoders need.
+        gain: The precoder's fixed gain, or None for a gain input.
+        length_tag: The value of a tag with this key is multiplied by log2(order).
+
+    Example:
+        >>> symbols = blocks.vector_source_c(cop.Qam(16).map([0b1001]))
+        >>> llrs, top = blocks.vector_sink_f(), gr.top_block()
+        >>> top.connect(symbols, cop.soft_demodulator(1, 16, snr_db=20, gain=1), llrs)
+        >>> top.run()
+        >>> [int(llr > 0) for llr in llrs.data()]
+        [1, 0, 0, 1]
     """
 
     def __init__(
@@ -48,6 +63,7 @@ class soft_demodulator(Receiver):
                 tag.value = pmt.from_uint64(pmt.to_uint64(tag.value) * self._qam.bits)
 
     def set_snr_db(self, snr_db: float) -> None:
+        """Change `snr_db`."""
         self._variance = limits.noise_variance(snr_db)
 
     def _process(self, inputs: Streams, outputs: Streams) -> int:

@@ -14,7 +14,34 @@ from .transmitter import Transmitter
 
 
 class AccessPoint:
-    """Serves up to `users` terminals at once, with a precoder written as for make_precoder()."""
+    """Makes single soundings and plain frames by hand. `Downlink` is the complete link.
+
+    A plain frame has one MCS for all its users, and is not acknowledged.
+
+    Args:
+        waveform: The terminals' too.
+        users: N, at most the antennas.
+        precoder: A specification, as for `make_precoder`. A regularised precoder takes its SNR from
+            the reports.
+        threads: How many threads share the making of a burst.
+
+    Attributes:
+        served: The users whose payloads the last frame carried.
+
+    Raises:
+        ValueError: An argument is out of range, or the precoder suits no QAM order.
+
+    Example:
+        >>> waveform, h = cop.Waveform(2), np.array([1, 0.5j])
+        >>> ap, terminal = cop.AccessPoint(waveform, 1), cop.Terminal(waveform, 0)
+        >>> def send(burst):  # The silence lets the terminal finish the burst.
+        ...     y = np.pad(burst @ h, (0, 1000))
+        ...     return terminal.receive(y + rng.normal(scale=0.01, size=2 * len(y)).view(complex))
+        >>> ap.update(send(ap.sounding()).reports[0])
+        0
+        >>> send(ap.frame([b"hello"], order=64, code_rate=0.75)).payloads
+        [b'hello']
+    """
 
     def __init__(
         self, waveform: Waveform, users: int, precoder: str = "cop:reg=wiener", threads: int = 1
@@ -22,34 +49,53 @@ class AccessPoint:
         self._transmitter = Transmitter(waveform, users, precoder)
         self._threads = limits.whole_number("threads", threads, 1, MAX_THREADS)
         self.served: list[int] = []
-        """The users whose payloads the last frame carried."""
 
     def set_precoder(self, precoder: str) -> None:
-        """Use another precoder from the next frame on. It must suit at least one order."""
+        """Use another precoder from the next frame on.
+
+        Args:
+            precoder: A specification.
+
+        Raises:
+            ValueError: It suits no QAM order.
+        """
         self._transmitter.set_precoder(precoder)
 
     @property
     def ready(self) -> list[int]:
-        """The users whose reports are fresh enough to serve them."""
+        """The users who have answered one of the last three soundings, and so can be served."""
         return self._transmitter.ready
 
     def sounding(self) -> ComplexArray:
-        """Return a burst of (samples, antennas) from which each terminal makes its report."""
+        """Return a (samples, M) complex64 burst, which each terminal answers with a report."""
         return self._transmitter.sounding().samples()
 
     def update(self, report: bytes) -> int:
-        """Take a terminal's report, and return its user. One that is refused changes nothing.
+        """Take a terminal's report, and return its user.
 
         A report of a sounding that was never sent counts as one of the last, so that stored reports
         can be replayed. The block refuses it.
+
+        Args:
+            report: An item of `Heard.reports`.
+
+        Raises:
+            ValueError: It is corrupt, or of another waveform or user. Nothing has then changed.
         """
         return self._transmitter.update(report)
 
     def choose(self, among: Collection[int] | None = None, keep: int | None = None) -> Choice:
-        """The order, code rate and users that carry the most, with under 10% of frames lost.
+        """Return the `Choice` that carries the most, with under 10% of frames lost.
 
-        It goes by the reports alone: the last two of a user show how fast its channel changes.
-        `among` is the users that have data, and `keep` is one that is not to be left out.
+        It goes by the reports alone: the last two of a user show how fast its channel changes. It
+        seeks the sum, not fairness. Give `frame` payloads only for the users that it returns.
+
+        Args:
+            among: The users that have data. None is all.
+            keep: A user who is not to be dropped for the others' sake.
+
+        Raises:
+            ValueError: A user is out of range.
         """
         if not (among is None or isinstance(among, Collection)):
             raise ValueError(f"among must list users, not be {among!r}")
@@ -58,13 +104,29 @@ class AccessPoint:
         return self._transmitter.choose(among, keep)
 
     def payload_bytes(self, order: int, code_rate: float) -> int:
-        """The most that a frame carries for each user."""
+        """Return the most bytes that a frame carries for each user.
+
+        Args:
+            order: The QAM order.
+            code_rate: From 0.25 to 0.93.
+
+        Raises:
+            ValueError: Either is out of range.
+        """
         return self._transmitter.code(order, code_rate).capacity
 
     def frame(self, payloads: Sequence[bytes | None], order: int, code_rate: float) -> ComplexArray:
-        """Return a burst of (samples, antennas) with a payload for each user.
+        """Return a (samples, M) complex64 burst, with a mean total power of 1.
 
-        A user who is not `ready`, or whose payload is empty or None, is left out.
+        Args:
+            payloads: Bytes or None for each user. A user who has none, or is not `ready`, is left
+                out.
+            order: The QAM order.
+            code_rate: From 0.25 to 0.93.
+
+        Raises:
+            ValueError: A payload is longer than `payload_bytes`, or the precoder does not suit the
+                order.
         """
         checked = _checked(payloads, self._transmitter.users, self.payload_bytes(order, code_rate))
         plan, users = self._transmitter.plan(checked, order, code_rate)

@@ -24,10 +24,22 @@ _CHANCE_LIKENESS = 0.2
 
 
 class Choice(NamedTuple):
+    """The MCS and the users for a plain frame, from `AccessPoint.choose`. It is a named tuple.
+
+    Attributes:
+        order: The QAM order.
+        code_rate: From 0.25 to 0.93.
+        users: Whom to serve. It is empty if nobody can be served.
+
+    Example:
+        >>> order, code_rate, users = cop.AccessPoint(cop.Waveform(4), 4).choose()
+        >>> users  # Nobody has reported yet.
+        ()
+    """
+
     order: int
     code_rate: float
     users: tuple[int, ...]
-    """Empty if nobody can be served."""
 
 
 class _Trial(NamedTuple):

@@ -17,8 +17,34 @@ class Downlink:
     """Delivers packets to up to 64 terminals: whole, in order and once.
 
     It chooses the users of each frame, their MCSs and powers, and when to sound. It has no clock or
-    thread of its own: the caller gives the time, and carries the bursts and the reports. With
-    `prediction=False` it holds each user's last report instead, for comparison.
+    thread of its own: the caller gives the time, and carries the bursts and the reports. The same
+    calls give the same samples.
+
+    Args:
+        waveform: The terminals' too.
+        users: From 1 to 64. They may outnumber the antennas.
+        precoder: A specification, as for `make_precoder`, without `tau`.
+        sample_rate: In samples a second. It turns a burst's length into time.
+        prediction: False holds each user's last report instead, for comparison.
+
+    Raises:
+        ValueError: An argument is out of range, or the precoder is wrong.
+
+    Example:
+        >>> waveform, h = cop.Waveform(2), np.array([1, 0.5j])
+        >>> link, terminal = cop.Downlink(waveform, 1), cop.Terminal(waveform, 0)
+        >>> link.send(0, b"hello")
+        True
+        >>> now, packets = 0.0, []
+        >>> while not packets:
+        ...     x = link.burst(now)
+        ...     y = np.zeros(1000) if x is None else x @ h
+        ...     heard = terminal.receive(y + rng.normal(scale=0.01, size=2 * len(y)).view(complex))
+        ...     for report in heard.reports:
+        ...         link.update(report)
+        ...     now, packets = now + len(y) / 15.36e6, heard.payloads
+        >>> packets
+        [b'hello']
     """
 
     def __init__(
@@ -35,7 +61,15 @@ class Downlink:
         self._engine, self._refused = Engine(self._scheduler), 0
 
     def send(self, user: int, packet: bytes) -> bool:
-        """Queue 1 to 65,535 bytes. Returns False, and queues nothing, if the queue is full."""
+        """Queue a packet. Returns False, and queues nothing, if that user's 512 KiB are full.
+
+        Args:
+            user: Counted from 0.
+            packet: From 1 to 65,535 bytes.
+
+        Raises:
+            ValueError: The user is out of range, or the packet has a wrong type or size.
+        """
         user = limits.whole_number("user", user, 0, self._scheduler.users - 1)
         is_bytes = isinstance(packet, bytes | bytearray | memoryview)
         if not (is_bytes or getattr(packet, "dtype", None) == np.uint8):
@@ -47,22 +81,36 @@ class Downlink:
         return fits
 
     def burst(self, now: float) -> ComplexArray | None:
-        """The (samples, antennas) that go on the air at `now` seconds, or None to stay idle.
+        """Return the next burst, or None to stay idle and ask again a little later.
 
-        Their mean total power is 1. `now` never goes back. After None, ask again a little later.
+        Args:
+            now: When the burst goes on the air, in seconds.
+
+        Returns:
+            (samples, M) complex64, with a mean total power of 1.
+
+        Raises:
+            ValueError: `now` is earlier than in the last call.
         """
         plan = self._engine.plan(now)
         return plan.samples() if plan else None
 
     def update(self, report: bytes) -> None:
-        """Take one of a terminal's `reports`, at any time. A bad one is counted, and ignored."""
+        """Take a CSI report or an acknowledgement, at any time. A bad one is counted and ignored.
+
+        Args:
+            report: An item of `Heard.reports`.
+        """
         try:
             self._engine.update(report)
         except ValueError:
             self._refused += 1
 
     def counts(self) -> dict[str, int]:
-        """frames, soundings and refused_reports; samples in all, and those that were spent on
-        soundings, on bytes sent again, and on linear frames."""
+        """Return a dict of `frames`, `soundings`, `refused_reports` and `samples` so far.
+
+        Of the samples, `sounding_samples` went on soundings, `repeat_samples` on bytes sent again,
+        and `linear_samples` on frames without the modulo operation.
+        """
         counts = {name: self._engine.counts[name] for name in _COUNTS}
         return counts | {"refused_reports": self._refused}

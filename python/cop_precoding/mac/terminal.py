@@ -19,24 +19,63 @@ from .reassembly import Reassembly
 
 @dataclass
 class Heard:
-    """What a piece of the stream completed, each in the order sent."""
+    """What one call of `Terminal.receive` completed, each in the order sent.
+
+    Attributes:
+        payloads: Whole packets from a `Downlink`, or each frame's payload from an `AccessPoint`.
+        reports: Bytes for the sender's `update`: a CSI report for each sounding, and an
+            acknowledgement for each frame of a `Downlink`.
+        symbols: For each frame to this user, lost or not, its data symbols as (symbols,) complex64,
+            at unit gain and before the modulo operation.
+        folded: The same after the modulo operation.
+        llrs: The same as (bits, symbols) of ln P(1) / P(0), before descrambling and decoding.
+        channels: By each sounding's number, the estimate as (subcarriers, M), divided by the
+            noise's standard deviation.
+
+    Example:
+        >>> waveform = cop.Waveform(2)
+        >>> y = np.pad(cop.AccessPoint(waveform, 1).sounding().sum(axis=1), (0, 1000))
+        >>> heard = cop.Terminal(waveform, 0).receive(y)
+        >>> len(heard.reports), heard.channels[1].shape
+        (1, (288, 2))
+    """
 
     payloads: list[bytes] = field(default_factory=list)
-    """Whole packets from a Downlink, and the payload of each frame from an AccessPoint."""
     reports: list[bytes] = field(default_factory=list)
-    """For the sender's update(): one for each sounding, and one for each frame of a Downlink."""
     symbols: list[ComplexArray] = field(default_factory=list)
-    """For each frame to this user, lost or not: its data symbols at unit gain, before the fold."""
     folded: list[ComplexArray] = field(default_factory=list)
-    """The same after the fold."""
     llrs: list[FloatArray] = field(default_factory=list)
-    """The same as (bits, symbols) of ln P(1) / P(0), before descrambling and decoding."""
     channels: dict[int, ComplexArray] = field(default_factory=dict)
-    """By the number of each sounding: (subcarriers, antennas), over the noise's deviation."""
 
 
 class Terminal:
-    """Receives the bursts of a Downlink or an AccessPoint, from its own samples alone."""
+    """One user's receiver. It takes the bursts of a `Downlink` or an `AccessPoint`.
+
+    It finds the timing, the frequency offset and the gain from its own samples alone.
+
+    Args:
+        waveform: The access point's.
+        user: From 0 to 63.
+
+    Attributes:
+        snr_db: Es/N0 in the last sounding. This and the next two are NaN until measured.
+        sinr_db: A data symbol's power over its noise and interference, in this user's last frame.
+        frequency_offset: Of the last burst, in subcarriers.
+        frames: How many frames to this user were decoded, each counted once.
+        lost_frames: How many failed, or are missing between those delivered. A repeated frame and
+            an access point's restart count as neither.
+
+    Raises:
+        ValueError: The user is out of range.
+
+    Example:
+        >>> waveform = cop.Waveform(1)
+        >>> x = np.pad(cop.AccessPoint(waveform, 1).sounding()[:, 0], 1000)
+        >>> terminal = cop.Terminal(waveform, 0)
+        >>> heard = terminal.receive(x * np.exp(2j * np.pi * 3.25 * np.arange(len(x)) / 512))
+        >>> round(terminal.frequency_offset, 2)
+        3.25
+    """
 
     def __init__(self, waveform: Waveform, user: int) -> None:
         self._grid = grid_of(waveform)
@@ -45,19 +84,18 @@ class Terminal:
         self._reassembly = Reassembly(self._user)
         self._failures = 0
         """Frames that did not decode since the last that did. They are counted already."""
-        self.snr_db = math.nan
-        """Es/N0 in the last sounding."""
-        self.sinr_db = math.nan
-        """A data symbol's power over its noise and interference, in the last frame to this user."""
-        self.frequency_offset = math.nan
-        """Of the last burst, in subcarriers."""
-        self.frames = 0
-        """How many frames to this user were decoded, each counted once."""
-        self.lost_frames = 0
-        """How many frames to this user failed, or are missing between those delivered."""
+        self.snr_db = self.sinr_db = self.frequency_offset = math.nan
+        self.frames = self.lost_frames = 0
 
     def receive(self, samples: ArrayLike) -> Heard:
-        """Take the next samples of the stream, which may be cut anywhere."""
+        """Take the next piece of the stream, and return what it completed as a `Heard`.
+
+        Args:
+            samples: (samples,) complex values at any scale, cut anywhere. A NaN counts as 0.
+
+        Raises:
+            ValueError: They are not one stream of numbers.
+        """
         array = limits.numbers("samples", samples)
         if array.ndim != 1 and array.shape[1:] != (1,):
             raise ValueError(f"samples have shape {array.shape}: a terminal takes one stream")

@@ -39,10 +39,26 @@ class Sequence(IntEnum):
 
 @dataclass(frozen=True)
 class Waveform:
-    """OFDM with `subcarriers` neighbouring ones of `fft` in use, and `symbols` of data a frame.
+    """The OFDM numerology that an access point and its terminals agree on beforehand.
 
-    The defaults are those of 5G NR at 30 kHz, which is 15.36 MS/s. Give each access point within
-    earshot of another its own `network`: terminals and reports of one ignore the others.
+    The defaults are those of 5G NR at a spacing of 30 kHz, which is 15.36 MS/s.
+
+    Args:
+        antennas: M, the access point's, from 1 to 64.
+        fft: The FFT's size: even, from 64 to 4096.
+        subcarriers: How many are in use, round the centre: from 24 to `fft`.
+        prefix: The cyclic prefix in samples, from 1 to `fft` / 2.
+        symbols: The data symbols of a frame: up to 128, and at least 108 / `subcarriers`.
+        network: From 0 to 65535. Give each access point within earshot of another its own: the
+            terminals and reports of one network ignore the others.
+
+    Raises:
+        ValueError: An argument is out of range.
+
+    Example:
+        >>> waveform = cop.Waveform(8)
+        >>> waveform.symbol_samples, waveform.sounding_samples, waveform.frame_samples
+        (548, 5480, 8768)
     """
 
     antennas: int
@@ -73,6 +89,7 @@ class Waveform:
 
     @property
     def symbol_samples(self) -> int:
+        """The length of an OFDM symbol with its cyclic prefix."""
         return self.fft + self.prefix
 
     @property
@@ -82,10 +99,12 @@ class Waveform:
 
     @property
     def sounding_samples(self) -> int:
+        """The length of a sounding."""
         return (self.opening_symbols + self.antennas) * self.symbol_samples
 
     @property
     def frame_samples(self) -> int:
+        """The length of a frame with `symbols` data symbols."""
         return (self.opening_symbols + 1 + self.symbols) * self.symbol_samples
 
 

@@ -38,9 +38,22 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def make_precoder(spec: str, qam: Qam, threads: int = 1) -> Precoder:
-    """Build the precoder written as name[:option=value,...], such as "zf" or "cop:j=8,tau=2.6".
+    """Build a precoder from its specification.
 
-    It spreads each call over `threads` threads, with the same output.
+    Args:
+        spec: `name[:option=value,...]`, such as `"zf"` or `"cop:j=8,reg=wiener"`.
+        qam: The constellation of its symbols.
+        threads: How many threads share each call. The output does not depend on it.
+
+    Returns:
+        A `Precoder`, which is not yet tied to a channel.
+
+    Raises:
+        ValueError: The name or an option is unknown, or a value is out of range.
+
+    Example:
+        >>> cop.make_precoder("cop:j=8", cop.Qam(256)).tau
+        2.5
     """
     if not isinstance(qam, Qam):
         raise ValueError(f"qam must be a constellation such as Qam(256), not {qam!r}")
@@ -58,11 +71,27 @@ def make_precoder(spec: str, qam: Qam, threads: int = 1) -> Precoder:
 
 
 def perturbation(name: str) -> Callable[[_Function], _Function]:
-    """Register `function(w, symbols, tau) -> b` as a precoder that sends x = W (s + tau b).
+    """Return a decorator that registers `function(w, symbols, tau) -> b` as a precoder.
 
-    `w` is (M, N), `symbols` is (T, N), and b must be (T, N) Gaussian integers. The function's
-    further keywords become the precoder's options, beside `tau` and `reg`. Under `reg`, `w` has N
-    more rows, so that the power of W (s + tau b) is still the thing to minimise.
+    The precoder sends x = W (s + tau b). `w` is (M, N) and `symbols` is (T, N), both complex128,
+    and b must be (T, N) Gaussian integers. The function's further keywords become the precoder's
+    options, beside `tau` and `reg`. Under `reg`, `w` has N more rows, so that the power of
+    W (s + tau b) is still the thing to minimise.
+
+    Args:
+        name: A word. It then works wherever `"cop"` does.
+
+    Raises:
+        ValueError: The name is a built-in precoder's, or the function takes other arguments.
+
+    Example:
+        >>> @cop.perturbation("shift-all")
+        ... def shift_all(w, symbols, tau):
+        ...     return np.ones_like(symbols)
+        >>> qam = cop.Qam(4)
+        >>> x = cop.make_precoder("shift-all", qam).prepare(np.eye(1)).precode(qam.map([3]))
+        >>> print(x.round(2))
+        [3.54+0.71j]
     """
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w.+-]*", name, re.ASCII):
         raise ValueError(

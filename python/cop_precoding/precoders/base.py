@@ -22,10 +22,19 @@ Kernel = Callable[[ComplexArray, LevelArray], Outcome]
 
 
 class Precoder:
-    """A precoding method and its options, not yet tied to a channel.
+    """A precoding method and its options, not yet tied to a channel. `make_precoder` builds one.
 
-    The keyword arguments of a subclass's constructor are its options in a specification. It writes
-    either _build() for one channel, or _build_stack() for many at once.
+    It survives `pickle` and `deepcopy`.
+
+    Attributes:
+        tau: The period of the receiver's modulo operation, or None for a linear precoder.
+
+    Example:
+        >>> qam, H = cop.Qam(16), np.array([[1, 0.9], [0.9, 1]])
+        >>> precoder = cop.make_precoder("cop", qam)
+        >>> x = precoder.prepare(H).precode(qam.map([0, 10]))
+        >>> qam.demap(H @ x, precoder.tau).tolist()
+        [0, 10]
     """
 
     name: str
@@ -39,17 +48,26 @@ class Precoder:
     def __init__(self, qam: Qam) -> None:
         self.qam = qam
         self.tau: float | None = None
-        """The period of the receiver's fold, or None if the receiver must not fold."""
 
     def check_size(self, users: int, antennas: int) -> None:
         """Raise ValueError if this precoder cannot serve a system of this size."""
         limits.check_size(users, antennas)
 
     def prepare(self, channel: ArrayLike, snr_db: float | None = None) -> PreparedPrecoder:
-        """Do the work that depends only on H, which is users x antennas, or a stack of those.
+        """Do the work that depends only on the channel, and return a `PreparedPrecoder`.
 
-        Only the regularised precoders use `snr_db`, and they need it. One singular H raises
-        SingularChannelError. In a stack it gives a warning, its index in `singular`, and zeros.
+        Each channel of a stack gets exactly what it would get alone, but small ones get it much
+        faster. A singular channel in a stack raises nothing: it gives a `RuntimeWarning`, its index
+        in `singular`, and zeros.
+
+        Args:
+            channel: H as (N, M), for N users and M >= N antennas; or a stack, (C, N, M).
+            snr_db: Es/N0 in dB. Only a regularised precoder uses it, and that one needs it.
+
+        Raises:
+            SingularChannelError: A single H is singular.
+            ValueError: H has a wrong shape or is not finite, an exact search cannot serve that many
+                users, or `snr_db` is missing.
         """
         channels = checked_channels(channel)
         users, antennas = channels.shape[-2:]

@@ -29,7 +29,18 @@ MAX_SMALL_WORK = 32**3
 
 
 class SingularChannelError(np.linalg.LinAlgError, ValueError):
-    """The channel cannot separate its users: a row of H is zero, or depends on the others."""
+    """The channel cannot separate its users: a row of H is zero, or depends on the others.
+
+    H counts as singular once its longest row times the longest column of its inverse passes 5e6,
+    because complex64 cannot then carry x. This is a `ValueError` and a `numpy.linalg.LinAlgError`.
+
+    Example:
+        >>> try:
+        ...     cop.make_precoder("zf", cop.Qam(4)).prepare(np.ones((2, 2)))
+        ... except cop.SingularChannelError:
+        ...     print("outage")
+        outage
+    """
 
 
 class Factors:

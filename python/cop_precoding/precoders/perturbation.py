@@ -12,7 +12,40 @@ from .prepared import StackKernel, StackOutcome
 
 
 class Perturbation(Precoder):
-    """x = W (s + tau b). Under `reg`, W is the regularised inverse, whose bias `mmse` removes."""
+    """The base class of a precoder that sends x = W (s + tau b), with work once for each channel.
+
+    A subclass sets `name` and `summary`, and writes `_build(w)` for the (M, N) matrix W. That
+    returns a function of (T, N) symbols and their (T, 2N) level indices, which returns x as (T, M)
+    complex64, None or each vector's count of search nodes, and the hits of its node limit. The
+    keywords of a built-in precoder's constructor are its options. The `perturbation` decorator is
+    the simpler way, and also gives the precoder a name in sweeps and blocks.
+
+    Args:
+        qam: The constellation.
+        tau: The modulo period: a number, `"tight"`, or None for the default.
+        reg: `"none"`, or `"mmse"` or `"wiener"` for the regularised inverse.
+
+    Raises:
+        ValueError: `tau` is too small for the constellation, or `reg` is unknown.
+
+    Example:
+        >>> class FirstUser(cop.Perturbation):
+        ...     name, summary = "first-user", "perturbation of the first user alone"
+        ...
+        ...     def _build(self, w):
+        ...         step = self.tau * w[:, 0]
+        ...
+        ...         def precode(symbols, levels):
+        ...             x = symbols @ w.T
+        ...             b = np.round(x @ step.conj() / np.vdot(step, step))
+        ...             return (x - np.outer(b, step)).astype(np.complex64), None, 0
+        ...
+        ...         return precode
+        >>> qam, H = cop.Qam(16), np.array([[1, 1], [1, 1.1]])
+        >>> x = FirstUser(qam).prepare(H).precode(qam.map([0, 10]))
+        >>> qam.demap(H @ x, qam.default_tau).tolist()
+        [0, 10]
+    """
 
     def __init__(self, qam: Qam, tau: float | str | None = None, reg: str = "none") -> None:
         super().__init__(qam)

@@ -26,7 +26,21 @@ StackKernel = Callable[[ComplexArray, LevelArray], StackOutcome]
 
 
 class PreparedPrecoder:
-    """A precoder for one channel matrix, or for a stack. Threads may share it."""
+    """A precoder for one channel matrix, or for a stack. `Precoder.prepare` builds one.
+
+    Threads may share it, and it survives `pickle` and `deepcopy`.
+
+    Attributes:
+        singular: For a stack, the indices of the channels that give zeros.
+        node_limit_hits: How many vectors so far got the best point found within the node limit,
+            in place of a proven minimum.
+
+    Example:
+        >>> qam, H = cop.Qam(64), rng.normal(size=(10, 2, 3))
+        >>> prepared = cop.make_precoder("thp", qam).prepare(H)
+        >>> prepared.precode(qam.map(rng.integers(64, size=(10, 50, 2)))).shape
+        (10, 50, 3)
+    """
 
     def __init__(
         self,
@@ -55,9 +69,7 @@ class PreparedPrecoder:
             self._parts = in_threads(prepare, shares(self._count, precoder.threads))
             singular = np.concatenate([p.share.start + p.singular for p in self._parts])
         self.singular: CountArray = singular
-        """The indices of the channels that give zeros."""
         self.node_limit_hits = 0
-        """How many vectors so far got the best point found, in place of a proven minimum."""
         self.nodes: CountArray | None = None
         """The tree nodes visited for each vector of the last call, if the search counts them. COP
         searches several vectors together, and gives each an even share."""
@@ -83,9 +95,18 @@ class PreparedPrecoder:
         return bounds if self._is_stack else float(bounds[0])
 
     def precode(self, symbols: ArrayLike) -> ComplexArray:
-        """Turn (T, N) symbols s into (T, M) samples x, before power scaling: H x = s + tau b.
+        """Turn symbols s into antenna samples x, before power scaling: H x = s + tau b.
 
-        One vector of shape (N,) gives one of shape (M,). A stack takes (C, T, N) to (C, T, M).
+        It releases the GIL, and is fastest on 32 vectors or more.
+
+        Args:
+            symbols: Points of the precoder's `Qam`, as (T, N) or (N,). A stack takes (C, T, N).
+
+        Returns:
+            complex64 in the same shape, with M in place of N.
+
+        Raises:
+            ValueError: The shape is wrong, or a symbol is not a point of the constellation.
         """
         array = limits.numbers("symbols", symbols)
         shape = array.shape

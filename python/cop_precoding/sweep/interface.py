@@ -18,13 +18,31 @@ from .results.files import check_plot_path
 
 
 def sweep(**keywords: Any) -> Result:
-    """Measure error rates or goodputs, as mu_mimo_cop.py does with the same settings.
+    """Measure error rates or goodputs, as `mu_mimo_cop.py` does with the same settings.
 
-    Each of its flags is a keyword, with underscores; --precoder is `precoders` and --snr is
-    `snr_db`. `matrices` is an array of draws x users x antennas to use as it is, in place of a
-    channel file; with link="ofdm" or "packets" it is draws x subcarriers x users x antennas, and
-    with `time_step` it is draws x time x subcarriers x users x antennas.
-    Under IPython or Jupyter, an interrupt returns what was measured so far.
+    It uses every core, and a script needs no main guard. Under IPython or Jupyter an interrupt
+    returns what was measured so far. In a script it raises as usual, and `output` keeps the counts.
+
+    Args:
+        **keywords: The app's flags, with underscores. `--precoder` is `precoders`, and `--snr` is
+            `snr_db`. `matrices` is an array to use unscaled, in place of a channel file: (draws,
+            N, M), or (draws, subcarriers, N, M) for `link="ofdm"` and `"packets"`, or (draws,
+            time, subcarriers, N, M) with `time_step`.
+
+    Returns:
+        A `Result`.
+
+    Raises:
+        TypeError: A keyword is unknown.
+        ValueError: A setting or a channel file is wrong, or a plugin fails.
+        OSError: A file cannot be read or written.
+        RuntimeError: The workers keep dying, or the Dask scheduler is out of reach.
+
+    Example:
+        >>> result = cop.sweep(users=4, qam=16, precoders=["zf", "cop"], snr_db=25, channels=50)
+        >>> zf_point, cop_point = result.records()
+        >>> cop_point["ser"] < zf_point["ser"]
+        True
     """
     job = Job(Request(**keywords))
     if job.file and job.request.channel_file is not None:

@@ -17,18 +17,41 @@ from .results.data import Key, ResultData
 
 
 class Result(ResultData[Link, Any]):
-    """records(), plot() and save() are public."""
+    """The curves of a sweep, from `sweep` or `load_result`. It prints and displays as a table.
+
+    Example:
+        >>> result = cop.sweep(users=2, precoders="cop", snr_db=[20, 30], channels=20)
+        >>> [point["snr_db"] for point in result.records()]
+        [20.0, 30.0]
+        >>> figure = result.plot("ser.png")
+    """
 
     def records(self) -> list[dict[str, Any]]:
-        """A dict for each point, with the columns of the CSV as its keys."""
+        """A dict for each point, with the CSV's columns as keys. `pandas.DataFrame` takes it."""
         return storage.records(self)
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """Return the curves as a Matplotlib figure: saved to `path`, or else open in pyplot."""
+        """Return the curves as a Matplotlib figure.
+
+        Args:
+            path: A `.png`, `.pdf` or `.svg` file to save it to. Without one, it is open in pyplot.
+
+        Raises:
+            ValueError: The suffix is not one of those.
+            OSError: The file cannot be written.
+        """
         return plot([self], [], None if path is None else Path(path).expanduser())
 
     def save(self, path: PathLike) -> None:
-        """Write .json, .csv or .mat. Another sweep or file in the way is kept as a backup."""
+        """Write the result. Another sweep or file in the way is kept as a numbered backup.
+
+        Args:
+            path: A `.json`, `.csv` or `.mat` file.
+
+        Raises:
+            ValueError: The suffix is not one of those.
+            OSError: The file cannot be written.
+        """
         open_output(Path(path).expanduser()).save(self)
 
     def plus(self, counts: Mapping[Key, Any]) -> "Result":
@@ -42,7 +65,20 @@ class Result(ResultData[Link, Any]):
 
 
 def load_result(path: PathLike) -> Result:
-    """Open a saved result of any release. No code runs, and no plugin is needed."""
+    """Open a saved `Result` of any release. No code runs, and no plugin or GNU Radio is needed.
+
+    Args:
+        path: A `.json`, `.csv` or `.mat` file.
+
+    Raises:
+        ValueError: The file is not a result, or comes from a later release.
+        OSError: It cannot be read.
+
+    Example:
+        >>> cop.sweep(users=2, snr_db=30, channels=20).save("a.json")
+        >>> [point["precoder"] for point in cop.load_result("a.json").records()]
+        ['zf', 'cop']
+    """
     return storage.load(Path(path).expanduser(), Result, LINKS)
 
 

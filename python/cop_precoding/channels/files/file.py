@@ -310,10 +310,22 @@ class ChannelFile:
 
 
 def read_channels(path: str | os.PathLike[str], **reading: Any) -> ComplexArray:
-    """Return a file's matrices as (draws, users, antennas), and print what was read on stderr.
+    """Return a channel file's matrices as (draws, N, M) complex64. It says on stderr what it read.
 
-    The keywords are those of channel_file_source: `variable`, `axes`, `scale`, `shape`, `dtype`,
-    `subset` and `skip_nan`, and `users` and `antennas` for a file that does not record its size.
+    Args:
+        path: A file in any format that `--channel-file` reads.
+        **reading: `variable`, `axes`, `scale`, `shape`, `dtype`, `subset` and `skip_nan` do what
+            the app's `--channel-*` flags do. `users` and `antennas` give the size of a file that
+            does not record it.
+
+    Raises:
+        ValueError: The file cannot be read, or could be read in two ways. The message names the
+            keyword's flag that chooses.
+
+    Example:
+        >>> np.save("channels.npy", rng.normal(size=(4, 6, 20)) + 1j)
+        >>> cop.read_channels("channels.npy", axes="user,antenna,draw").shape
+        (20, 4, 6)
     """
     file = ChannelFile(os.fspath(path), **reading)
     print(file.describe(), file=sys.stderr)

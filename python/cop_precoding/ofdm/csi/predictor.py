@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One user's channel at a coming time, from its past reports. docs/downlink.md has the method."""
+"""One user's channel at a coming time, from its past reports. docs/scheduler.md has the method."""
 
 import functools
 import math

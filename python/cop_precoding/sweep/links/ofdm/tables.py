@@ -10,9 +10,14 @@ from ..common.error_cells import crossing_cells, rate_cell
 from .point import FramePoint
 from .settings import TARGET_FER, WATERFALL_DRAWS, CodedResult, CodedSettings, OfdmSettings
 
+_BICM_NOTE = (
+    "the BICM rate is what an ideal binary code would carry on the terminals' soft bits,\n"
+    "      in bits a data subcarrier, summed over the users, before any overhead"
+)
+
 
 def report(result: CodedResult) -> Report:
-    settings, notes = result.settings, list(stopping_notes(result))
+    settings, notes = result.settings, [_BICM_NOTE, *stopping_notes(result)]
     run = f"{settings.ofdm.frames} frames a channel, seed {settings.seed}"
     title = f"{', '.join(conditions(settings))}; {run}"
     if not settings.ofdm.is_adaptive and not result.unfinished:
@@ -49,13 +54,10 @@ def _tables(result: CodedResult) -> list[Table]:
         capacity = max(points, key=lambda point: point.draws).capacity
         cells = (_throughput(point, link) for point in points)
         throughputs.append([f"{snr_db:g}", f"{capacity:.1f}", *cells])
-    served = ", and users served" if link.is_adaptive else ""
+    served = ", users served" if link.is_adaptive else ""
     tables = [
         ("Frame error rate, with half the width of its 95% interval", rates),
-        (
-            f"Sum throughput in bit/s/Hz after all overheads; then the BICM rate{served}",
-            throughputs,
-        ),
+        (f"Sum throughput in bit/s/Hz after all overheads (BICM rate{served})", throughputs),
     ]
     if link.is_adaptive:
         return tables

@@ -38,7 +38,7 @@ _PREDICTION = Flag(
 _SAMPLE_BYTES = 8
 _BURST_COPIES, _CHANNEL_COPIES, _FILTER_COPIES, _FILE_COPIES = 30, 60, 27, 4
 """Of a frame on each antenna and at each user, of H on every subcarrier, of the emulator's
-frequency responses, and of a file's draw. They put the estimate above the peaks in docs/app.md."""
+frequency responses, and of a file's draw. They keep the estimate over docs/flags.md's peaks."""
 
 
 class Packets(LoopSettings):
