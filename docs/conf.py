@@ -8,7 +8,6 @@ release = cop_precoding.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_heading_anchors = 3
-smartquotes = False  # It would turn the two hyphens of a flag into a dash.
 
 default_role = "code"
 add_module_names = False
