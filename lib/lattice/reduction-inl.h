@@ -33,7 +33,7 @@ public:
                 basis.set(row, col, w(row, d_form.order[col]));
         }
 
-        constexpr double delta = 0.99;
+        constexpr double delta = 0.99; // Lovasz's condition, at fplll's default
         // Far more than any channel needs. It only ends a loop that rounding might keep going.
         int64_t swaps_left = 10000 * int64_t(size);
         for (size_t k = 1; k < size && swaps_left > 0;) {

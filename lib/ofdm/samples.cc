@@ -213,9 +213,10 @@ std::vector<std::pair<size_t, float>> find_peaks(const float* scores, size_t cou
         }
         // The peak is a plateau as long as the prefix, so take its middle.
         size_t low = at - std::min(at, span / 2), high = at + span / 2 - 1;
-        while (low < at && scores[low] <= 0.9f * scores[at])
+        constexpr float plateau = 0.9f; // of the peak, as Schmidl and Cox take it
+        while (low < at && scores[low] <= plateau * scores[at])
             ++low;
-        while (high > at && scores[high] <= 0.9f * scores[at])
+        while (high > at && scores[high] <= plateau * scores[at])
             --high;
         peaks.emplace_back((low + high) / 2, scores[at]);
         at += span;

@@ -162,7 +162,8 @@ struct Lock {
 /// The gain that puts the pilots nearest their lattice. Those at 0 were not heard.
 Lock lattice_gain(const cfloat* observed, const cfloat* pilots, size_t count, float tau)
 {
-    // The root mean squares of the perturbed pilots that it tries.
+    // The root mean squares of the perturbed pilots that it tries, from 0.6 to 24. Heuristic: they
+    // run from hardly any perturbation to about ten periods.
     constexpr int tries = 293;
     const auto size_at = [](int i) { return 0.6f + 0.08f * float(i); };
     double power = 0, heard = 0;
@@ -250,7 +251,8 @@ void equalise_folded(const Tracker& tracker, const cfloat* received, Training tr
         for (size_t i = 0, end = intact[time] ? width : 0; i < end; ++i)
             powers[i] += share * std::norm(received[time * width + i]);
     // The access point mutes a subcarrier that it cannot invert, and that one's pilots are no use.
-    const double faint = 0.03 * typical_power;
+    constexpr double faint_share = 0.03; // heuristic: 15 dB down
+    const double faint = faint_share * typical_power;
     std::vector<cfloat> observed(total), turned(total), expected(total);
     std::vector<float> heard(total), misses(total);
     for (size_t i = 0; i < total; ++i) {
@@ -290,7 +292,9 @@ void equalise_folded(const Tracker& tracker, const cfloat* received, Training tr
         gain *= 1 - excess / power;
     }
 
-    const double muted = std::min(2.5 * noise.usual + 1e-3, (1 + noise.usual) / 2);
+    // Heuristic: a muted subcarrier has at most 4 dB over the noise, and is nearer that than 1.
+    constexpr double noise_margin = 2.5;
+    const double muted = std::min(noise_margin * noise.usual + 1e-3, (1 + noise.usual) / 2);
     std::vector<float> of_carrier(width);
     for (size_t i = 0; i < width; ++i)
         of_carrier[i] = gain * gain * powers[i] < muted ? 0 : float(1 / noise.of_carrier(i));

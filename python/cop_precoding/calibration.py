@@ -15,6 +15,7 @@ from .precoders.inverse import checked_channels
 from .precoders.prepared import PreparedPrecoder
 
 VECTORS_PER_CHANNEL = 64
+"""Heuristic: the power varies far more between channels than between vectors."""
 
 
 def calibrate_gain(

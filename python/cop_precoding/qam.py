@@ -12,6 +12,7 @@ from ._arrays import ComplexArray, FloatArray, LabelArray, LevelArray
 
 ORDERS = (4, 16, 64, 256, 1024, 4096)
 PAPER_TAU = 2.5
+"""The best of the paper's figure 2, which `--experiment tau` measures."""
 MAX_TAU = 100.0
 
 

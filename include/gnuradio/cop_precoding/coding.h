@@ -31,6 +31,8 @@ void ldpc_encode(const LdpcGraph& graph, size_t rows, uint8_t* codeword);
 class LdpcDecoder
 {
 public:
+    /// Heuristic: steps of 1/6 nat, up to about 10 nats, leave int8 room for a node's sum.
+    /// `benchmarks/run ldpc` compares the thresholds with those of a floating-point decoder.
     static constexpr float units_per_nat = 6;
     static constexpr int8_t max_llr = 63, known_zero = 127;
 

@@ -47,6 +47,7 @@ struct Training {
 class Tracker
 {
 public:
+    /// An SINR of 60 dB, which keeps a noiseless frame's LLRs finite.
     static constexpr double min_noise = 1e-6;
 
     struct Pilot {

@@ -47,6 +47,8 @@ public:
     const SearchSettings settings;
 };
 
+/// Up to this size, adding each column straight to its group beats sorting the columns first.
+/// `benchmarks/run kernels` times the sizes on either side.
 constexpr size_t max_small_cop_users = 24;
 
 /// The group and the integer weight of each amplitude level.

@@ -20,6 +20,8 @@ from .silence import SilenceWatch
 _PATIENCE_FACTOR, _PATIENCE_SECONDS = 4, 0.02
 """Feedback is overdue after this multiple of its usual delay, plus a few of the system's
 time slices."""
+_DELAY_MEMORY = 0.98
+"""Heuristic: the usual delay follows a rise at once, and a fall over about 50 reports."""
 _NOTABLE_SECONDS = 0.1
 """A wait in vain that is this long counts as time on the air."""
 _RUN_AHEAD = 1 / 3
@@ -128,8 +130,7 @@ class Pacer:
         self._answering.add(report.user)
         for number, _, asked_at in self._questions:
             if number % 2**16 == report.sounding and asked_at <= wall:
-                # It follows a rise at once, and a fall slowly.
-                usual = 0.98 * self._delay if self._delay < math.inf else 0
+                usual = _DELAY_MEMORY * self._delay if self._delay < math.inf else 0
                 self._delay = max(wall - asked_at, usual)
 
     @property

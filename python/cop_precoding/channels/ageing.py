@@ -12,6 +12,7 @@ from .._arrays import ComplexArray, Matrix, RealArray
 
 MAX_DELAY = 64
 MIN_ORDER = 8
+"""Heuristic: docs/signal-model.md shows how far this order follows J0."""
 LOADING = 1e-9
 """White noise at this level keeps the nearly singular covariance of slow fading factorable."""
 

@@ -5,7 +5,10 @@ import numpy as np
 
 from .._arrays import AnyArray, RealArray
 
+_OLD_SHARE, _NEW_SHARE = 0.3, 0.7
+"""Heuristic: undamped, the iteration can oscillate. These affect only how soon it ends."""
 _MAX_ROUNDS = 40
+"""Only a guard: the bound on what is still to gain ends the loop."""
 
 
 def sum_capacity(channels: AnyArray, snr: float) -> float:
@@ -26,7 +29,8 @@ def sum_capacity(channels: AnyArray, snr: float) -> float:
         # The rate is concave in the powers, so its slopes bound what is still to gain.
         if (slopes.max(axis=1) - (1 - left).sum(axis=1)).mean() <= 1e-3 * nats + 1e-9:
             break
-        powers = 0.3 * powers + 0.7 * _water_filled(left / np.maximum(slopes, 1e-12)) + 1e-9
+        filled = _water_filled(left / np.maximum(slopes, 1e-12))
+        powers = _OLD_SHARE * powers + _NEW_SHARE * filled + 1e-9
     return nats / float(np.log(2))
 
 

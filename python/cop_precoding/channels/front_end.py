@@ -14,6 +14,7 @@ from .randomness import DrawGenerator, Purpose
 from .tdl import LEAD, SINC_TAPS, sinc_weights
 
 _PHASES = 256
+"""The fractional delays in the table. Rounding to one errs by under -48 dB at Nyquist."""
 
 
 class Impulses(NamedTuple):

@@ -13,11 +13,14 @@ from .randomness import DrawGenerator, Purpose
 
 PROFILES = tuple(f"tdl-{letter}" for letter in "abcde")
 SINC_TAPS = 32
+"""With sinc_weights()'s window, this length gives the accuracy that it states."""
 LEAD = SINC_TAPS // 2 - 1
 """The samples by which every path is late, so that its interpolation is causal."""
 MAX_TAPS = 8192
 _WAVES = 16
+"""Heuristic: sinusoids for each path, in the sum that models Clarke's fading."""
 _SIGHT_DOPPLER = 0.7
+"""The line of sight's share of the largest shift: 3GPP TR 38.901, section 7.7.2."""
 
 
 def sinc_weights(offsets: RealArray) -> RealArray:

@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import LabelArray, LevelArray
 
 _SKIPPED = 1600
+"""N_c of 3GPP TS 38.211, section 5.2.1."""
 
 
 def gold(seed: int, length: int) -> LevelArray:

@@ -14,6 +14,8 @@ from .._arrays import FloatArray, LabelArray
 from .scrambling import gold_labels
 
 MAX_ITERATIONS, BELIEF_ITERATIONS = 30, 12
+"""Heuristic. Decoding stops once the CRC holds, so only a failing block runs all of the first.
+`benchmarks/run ldpc` measures the thresholds that result. Beliefs need only be rough."""
 _LIFTING_BASES = (2, 3, 5, 7, 9, 11, 13, 15)
 """Set i of table 5.3.2-1 holds the i-th of these times the powers of two, up to 384."""
 
@@ -26,6 +28,7 @@ class Segments(NamedTuple):
 
 
 def segments(payload_bytes: int, rate: float) -> Segments:
+    """The choice of base graph is that of TS 38.212, section 7.2.2."""
     bits = 8 * payload_bytes
     graph = 2 if bits <= 292 or (bits <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
     bits += 24 if bits > 3824 else 16

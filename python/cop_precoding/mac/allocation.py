@@ -20,7 +20,9 @@ from .selection import Demand, FoldedModel, LinearModel, Selection, select
 from .user import User
 
 _LEAST_SERVED = 0.01
+"""Heuristic: added to a user's mean rate, so that one who has had nothing has a finite priority."""
 _SEARCH_CARRIERS = 24
+"""Heuristic: one in each resource block of the default waveform is enough to rank sets of users."""
 _TRIAL_VECTORS = 600
 """Over all subcarriers. The mean power of so many is known to about 0.15 dB."""
 _SPARE_CANDIDATES = 0.5

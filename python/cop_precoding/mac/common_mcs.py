@@ -18,7 +18,9 @@ from ..precoders.base import Precoder
 from .rate_tables import code_rates, short_frame_margin_db
 
 _SEARCH_CARRIERS = 72
+"""Heuristic: the search for users samples so many. The final rate is from all subcarriers."""
 _TRIAL_SYMBOLS = 6
+"""For each subcarrier. benchmarks/margins.py measures its margins with as many."""
 _CHANCE_LIKENESS = 0.2
 """After its first null, the squared correlation of Clarke's fading comes back to 0.16."""
 

@@ -18,13 +18,17 @@ from ..ofdm.reliable import CONTROL_SYMBOLS
 from ..ofdm.waveform import Grid
 
 _COUNTS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64])
+"""Of frames in a cycle. The throughput is flat round its optimum, so coarse steps do."""
 _MAX_SOUNDINGS, _MIN_LONGEST_SECONDS = 64, 0.02
 """On a still channel, the interval is as long as so many soundings, or else this."""
 _GROWTH = 3
 """An interval is at most this multiple of the history's span, which is all that vouches for it."""
 _SINR_SHARE = 0.3
 """About what a fully loaded precoder leaves of the SNR. The optimum hardly depends on it."""
+_DELAY_RATIO, _WIDTH_RATIO, _POWER_RATIO = 1.3, 1.2, 2
+"""Heuristic: the inputs are rounded to powers of these, so that the cache of rates serves."""
 _MAX_BITS = 11
+"""4096QAM at the highest code rate carries 11.2."""
 
 
 class Cycle(NamedTuple):
@@ -47,13 +51,15 @@ def best_cycle(
     symbol = waveform.symbol_samples / sample_rate
     # Reports are used from the first burst that begins after they have come.
     lateness = (
-        0.0 if delay < -symbol else _rounded(max(delay / symbol, _frame_symbols(grids).min()), 1.3)
+        0.0
+        if delay < -symbol
+        else _rounded(max(delay / symbol, _frame_symbols(grids).min()), _DELAY_RATIO)
     )
     scores = np.zeros((len(grids), len(_COUNTS)))
     for each in predictors:
-        # Rounded, so that most of the work is done once.
-        fading = _rounded(each.fading.width * symbol, 1.2), _rounded(each.fading.error, 2)
-        scores += _log_rates(grids, *fading, _rounded(each.snr, 2), lateness, each.predicts)
+        width = _rounded(each.fading.width * symbol, _WIDTH_RATIO)
+        error, snr = _rounded(each.fading.error, _POWER_RATIO), _rounded(each.snr, _POWER_RATIO)
+        scores += _log_rates(grids, width, error, snr, lateness, each.predicts)
     seconds = _cycle_symbols(grids) * symbol
     longest = min(
         longest_interval(grids[0], sample_rate), _GROWTH * max(p.span for p in predictors)

@@ -12,7 +12,9 @@ from ..ofdm.waveform import Grid
 from .messages import ACK_MAGIC, Acknowledgement, read_acknowledgement
 
 _REMEMBERED_SOUNDINGS = 4096
+"""Bounds the memory. Even back to back, so many default soundings last over a second."""
 _REMEMBERED_DELAYS = 8
+"""Heuristic: one round of reports at 8 users."""
 _FIRST_RETRY_SOUNDINGS, _LAST_RETRY_SECONDS = 2, 0.1
 """While no frame is possible, the gap between soundings doubles from this to that."""
 

@@ -17,6 +17,7 @@ from .retransmission import Fate, Outcome
 TARGET_LOSS = 0.04
 """A waterfall falls tenfold in about 0.4 dB, which is 1.5% of the rate, so more gains nothing."""
 _STEP_DB = 0.4
+"""After a failure: the SINR over which losses fall tenfold."""
 _OFFSETS_DB = -4.0, 2.0
 """Interference is not cured by a lower rate, so the outer loop must not sink without end."""
 _USUAL_BIAS_DB = 1.5
@@ -25,10 +26,16 @@ followed at once."""
 _CHANCE_LOSSES = 4
 """More losses in a row than this are no chance. Each further one costs 1 dB until a
 frame arrives."""
+_MAX_PENALTY_DB, _PENALTY_MEMORY = 40, 0.75
+"""Heuristic: that cost can reach the lowest MCS from any, and halves in under three good frames."""
+_BIAS_WEIGHT = 0.25
+"""Heuristic: of each new SINR, in a running mean that follows a change within a few frames."""
 _IDLE_MEMORY = 0.99
 """For each frame. A kind that is out of use is tried again within some hundreds."""
 _RATE_STEP = 2
+"""In 256ths. It halves the number of codes to build, and costs 0.2% of a rate on average."""
 _LOWEST_DB, _TABLE_STEP_DB, _TABLE_SIZE = -12, 0.02, 3200
+"""The table of rates runs from below QPSK's least SINR to above 4096QAM's greatest."""
 _BITS = np.array([[math.log2(order)] for order in ORDERS])
 _TAUS = {order: checked_tau(Qam(order), "tight") for order in ORDERS}
 LADDER = sorted(
@@ -60,14 +67,16 @@ class OuterLoop:
         """A frame that was missed altogether says nothing of its rate, unless many are."""
         fate, forecast, sinr_db = outcome
         if sinr_db is not None:
-            self._bias_db += (sinr_db - forecast.sinr_db - self._bias_db) / 4
+            self._bias_db += _BIAS_WEIGHT * (sinr_db - forecast.sinr_db - self._bias_db)
         if fate is Fate.DECODED:
             step_db = _STEP_DB * TARGET_LOSS / (1 - TARGET_LOSS)
-            self._losses, self._penalty_db = 0, self._penalty_db * 0.75
+            self._losses, self._penalty_db = 0, self._penalty_db * _PENALTY_MEMORY
         else:
             step_db = -_STEP_DB if fate is Fate.FAILED else 0
             self._losses += 1
-            self._penalty_db = min(self._penalty_db + (self._losses > _CHANCE_LOSSES), 40)
+            self._penalty_db = min(
+                self._penalty_db + (self._losses > _CHANCE_LOSSES), _MAX_PENALTY_DB
+            )
         self._offset_db = min(max(self._offset_db + step_db, _OFFSETS_DB[0]), _OFFSETS_DB[1])
 
 

@@ -15,6 +15,8 @@ from ..qam import Qam
 _SNRS_DB = np.arange(-12, 50, 1.5)
 _CLIFF = 6
 """Steep, but finite, so that a search for users can climb it."""
+_SHORT_CODE_DB = 0.5
+"""Heuristic: the part of those frames' margin that is due to their finite length."""
 _MEASURED_SYMBOLS = 3432
 """Of data, in the frames that the margins were measured on."""
 
@@ -53,7 +55,7 @@ def ideal_rates(order: int, tau: float | None, sinrs_db: RealArray) -> RealArray
 
 def short_frame_margin_db(grid: Grid) -> float:
     """A short code needs more SINR, by the root of its length."""
-    return 0.5 * max(math.sqrt(_MEASURED_SYMBOLS / len(grid.data)) - 1, 0)
+    return _SHORT_CODE_DB * max(math.sqrt(_MEASURED_SYMBOLS / len(grid.data)) - 1, 0)
 
 
 def bicm_bits(signed_llrs: AnyArray) -> AnyArray:

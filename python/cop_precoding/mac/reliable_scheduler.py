@@ -27,6 +27,8 @@ from .user import User
 _LENGTHS = (0.5, 0.75, 1, 1.5, 2, 3)
 """Of a frame, in the waveform's `symbols`. Past the last, under 5% is left to gain."""
 _LEAST_BLOCK = 2 * (BLOCK_OVERHEAD + SEGMENT_OVERHEAD)
+_SPARE_ROOM = 1.2
+"""Heuristic: a shorter frame needs this much room, for its lower code rate and its CRCs."""
 _FAIRNESS_FRAMES = 100
 """The memory of a user's mean rate, in frames of the waveform's own length."""
 _HARMLESS_DRIFT = 0.02
@@ -178,8 +180,8 @@ class ReliableScheduler:
 
         schemes = schemes_on(full)
         places = max(8 * size / mcs.bits for size, mcs in zip(backlogs, schemes, strict=True))
-        # A margin for the shorter code and its CRCs.
-        roomy = (each for each in self._grids if len(each.data) - CONTROL_SYMBOLS > 1.2 * places)
+        needed = _SPARE_ROOM * places
+        roomy = (each for each in self._grids if len(each.data) - CONTROL_SYMBOLS > needed)
         if len((grid := next(roomy, full)).data) < len(full.data):
             schemes = schemes_on(grid)
         else:

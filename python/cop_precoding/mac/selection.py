@@ -12,6 +12,10 @@ import numpy as np
 from .._arrays import AnyArray, BoolArray, RealArray, Stack
 from .link_adaptation import flat_bits
 
+_FIRST_SHORTFALL, _SHORTFALL_WEIGHT = 0.15, 0.25
+"""Heuristic: only a start, which a running mean of the precoder's trials soon replaces."""
+_LEAST_LOG_RANGE = 0.5
+"""Heuristic: if the two means are closer than this, 2 dB, a trial shows only its own scatter."""
 _SLACK = 1e-3
 """A rate so small that it only orders the sets in which nobody decodes."""
 
@@ -58,7 +62,7 @@ class FoldedModel:
     is_folded = True
 
     def __init__(self) -> None:
-        self.shortfall = 0.15
+        self.shortfall = _FIRST_SHORTFALL
 
     def bits(
         self, diagonals: RealArray, log_dets: RealArray, kept: BoolArray, demand: Demand
@@ -77,9 +81,9 @@ class FoldedModel:
             np.ones((1, len(powers)), bool),
         )
         least, most = (float(np.log(self._costs(*terms, powers, each)[0])) for each in (0, 1))
-        if most > least + 0.5:  # Or else the search made no difference to learn from.
+        if most > least + _LEAST_LOG_RANGE:
             found = (np.log(powers / (sinrs + 1e-3)).mean() - least) / (most - least)
-            self.shortfall += (min(max(found, -0.1), 1) - self.shortfall) / 4
+            self.shortfall += _SHORTFALL_WEIGHT * (min(max(found, -0.1), 1) - self.shortfall)
 
     @staticmethod
     def _costs(

@@ -13,6 +13,7 @@ from .waveform import QPSK, Grid, Sequence, qpsk
 
 RATE_STEPS = 1024
 MIN_RATE, MAX_RATE = 0.25, 0.93
+"""The top is just over NR's highest, 948/1024. The bottom is the header's own rate."""
 _VERSION = 1
 _RELIABLE = 2 << 29 | 1 << 28
 """Version 2 has only this kind of burst."""

@@ -19,7 +19,9 @@ from ..qam import Qam
 MAX_ANTENNAS = MAX_USERS = 64
 MAX_SYMBOLS = 128
 MIN_PILOTS = 36
+"""Part of the format. Heuristic: the fewest from which a terminal can find its gain."""
 MIN_HEADER_CARRIERS = 72
+"""Part of the format: 144 coded bits for the header's 32 and their CRC of 16."""
 QPSK = Qam(4)
 
 

@@ -10,6 +10,7 @@ from .exact import ExactSearch
 from .inverse import Factors
 
 MAX_CANDIDATES = 10**9
+"""Heuristic: more would take about a second a vector."""
 
 
 class SparsePerturbation(ExactSearch):

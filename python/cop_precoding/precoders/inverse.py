@@ -23,6 +23,7 @@ MAX_AMPLIFICATION = 5e6
 LOADING_FLOOR = 10 / MAX_AMPLIFICATION
 """Times the longest row. It keeps a singular H invertible however high the SNR is."""
 MIN_ROW_NORM, MAX_ROW_NORM = 1e-20, 1e20
+"""Beyond these, H or its inverse comes near the range of complex64."""
 _LIMITS = LOADING_FLOOR, MAX_AMPLIFICATION, MIN_ROW_NORM, MAX_ROW_NORM
 MAX_SMALL_WORK = 32**3
 """Up to this N^2 M, channels are factorised side by side in SIMD lanes."""

@@ -10,6 +10,9 @@ from .base import Precoder
 from .inverse import Factors
 from .prepared import StackKernel, StackOutcome
 
+_LEAST_GAIN = 0.51
+"""Of the best user's gain. Two users with one channel get at most half each: just under this."""
+
 
 class Perturbation(Precoder):
     """The base class of a precoder that sends x = W (s + tau b), with work once for each channel.
@@ -81,4 +84,5 @@ class Perturbation(Precoder):
         if self._reg != "mmse":
             return None
         gains = factors.gains()
-        return factors.channels.astype(np.complex64, copy=False), gains > 0.51 * gains.max(axis=0)
+        is_reached = gains > _LEAST_GAIN * gains.max(axis=0)
+        return factors.channels.astype(np.complex64, copy=False), is_reached

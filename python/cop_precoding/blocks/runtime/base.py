@@ -20,10 +20,13 @@ from . import lifetime, memory
 from .messages import address_in
 
 WORK_DONE, WORK_CALLED_PRODUCE = -1, -2
+"""GNU Radio's values, from gr::block::work_return_t."""
 POLL_SECONDS = 0.001
+"""Heuristic: a rest while waiting, ten times the cost of a call, and too short to notice."""
 BUFFER_BYTES, BUFFER_ITEMS = 1 << 22, 1 << 14
 """A call of a Python block costs about 100 us, so each one should move plenty of samples."""
 DRAIN_SECONDS = 0.5
+"""Heuristic: after a failure, what is already in the buffers has this long to come out."""
 _SYSTEM = pmt.intern("system")
 _MEMORY: Any = ctypes.c_char * sys.maxsize
 """One type for every buffer, because ctypes makes a class for each length."""

@@ -17,6 +17,7 @@ from .base import Block, Port, Streams
 WAIT_SECONDS = 0.1
 """The longest that a full queue holds up stop(). Each new call costs the sender some time."""
 _BUFFER_BYTES = 1 << 16
+"""Heuristic: about 25 frames of one user at 256QAM, so that one call serves a whole cycle."""
 
 
 class Inlet(Block):

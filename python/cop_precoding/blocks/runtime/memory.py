@@ -7,6 +7,7 @@ import threading
 import numpy as np
 
 _KEPT_BYTES = 1 << 24
+"""Half of glibc's largest threshold on a 64-bit system. A larger mapping may not move it."""
 
 
 def keep_freed_pages() -> None:

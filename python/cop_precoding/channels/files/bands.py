@@ -16,6 +16,7 @@ from .formats.variable import ChannelFileError
 from .interpolation import interpolated
 
 _SURVEYED_DRAWS, _SURVEYED_SERIES = 16, 1
+"""Heuristic: enough for the notes that the app prints, without delaying its start."""
 _MAX_OVERHANG = 3
 """Subcarriers of a guard band that may be filled. A rich channel is still met to -55 dB there."""
 _MAX_ERROR = 0.25

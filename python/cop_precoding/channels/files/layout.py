@@ -11,6 +11,7 @@ from .formats.names import ROLES, names_time, names_tones
 from .formats.variable import Array, Axes, ChannelFileError, from_parts, shape_text
 
 CHUNK_VALUES = 1 << 20
+"""8 MB of complex64 at a time: large beside the cost of a read, and small beside memory."""
 MAX_VALUES = 2**36
 
 

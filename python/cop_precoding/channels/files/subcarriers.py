@@ -19,6 +19,7 @@ _OFF_GRID = 0.25
 _JUMP = 30
 """Heuristic: a jump is this much rougher than the median. Noise is so once in 2^30."""
 _JUMP_WIDTH = 4
+"""Heuristic: a difference of this order cancels a smooth response, and still locates a jump."""
 
 
 @dataclass(frozen=True)

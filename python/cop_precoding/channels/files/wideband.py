@@ -14,6 +14,7 @@ from .snapshots import Timeline
 from .subcarriers import jump
 
 _SURVEYED_USERS = 128
+"""Heuristic: enough rows for a mean delay profile, and quick to fit many times."""
 _NOTABLE = 1e-3
 """A share of the power past the prefix that limits the SINR to about 40 dB."""
 

@@ -14,9 +14,13 @@ from ..waveform import Grid
 from .report import Report
 
 HISTORY = 8
+"""Heuristic: their mean has 9 dB less noise than one report, and the filter is still cheap."""
 _CAUTION = 1.4
 """The error that a lead adds scatters by about 1.5 dB from frame to frame, so it counts for more.
 That evens out the losses over a cycle's frames, on TDL-C from 10 to 100 Hz."""
+_LEAST_SURPRISE, _MOST_SURPRISE, _SURPRISE_WEIGHT = 0.5, 4, 0.25
+"""Heuristic: one report's ratio of real to expected error is noisy, so it is clipped and
+averaged."""
 _WIDTHS = 40
 """So many Doppler widths are tried, which puts them about a fifth apart."""
 _LEAST_CYCLES = 0.002
@@ -122,7 +126,8 @@ class Predictor:
         )
         # A growth that hides in the report's own error proves little.
         ratio = (missed - self._present_error) / (max(expected - self._present_error, 0) + error)
-        self._surprise += (min(max(float(ratio), 0.5), 4) - self._surprise) / 4
+        clipped = min(max(float(ratio), _LEAST_SURPRISE), _MOST_SURPRISE)
+        self._surprise += _SURPRISE_WEIGHT * (clipped - self._surprise)
 
 
 def correlation(width: float, lags: AnyArray) -> RealArray:

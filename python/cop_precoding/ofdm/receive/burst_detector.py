@@ -12,6 +12,10 @@ from ... import _kernel
 from ..._arrays import ComplexArray, FloatArray
 from ..waveform import Waveform
 
+_THRESHOLD_CARRIERS, _MAX_THRESHOLD = 22, 0.4
+"""Heuristic. The score of noise falls as one over the subcarriers, and the header's CRC rejects
+the rare false alarm. On few subcarriers, the cap keeps a weak burst above the threshold."""
+
 
 class Candidate(NamedTuple):
     start: int
@@ -32,7 +36,7 @@ def sensitivity(waveform: Waveform) -> float:
 
 
 def _threshold(waveform: Waveform) -> float:
-    return min(0.4, 22 / waveform.subcarriers)
+    return min(_MAX_THRESHOLD, _THRESHOLD_CARRIERS / waveform.subcarriers)
 
 
 class BurstDetector:

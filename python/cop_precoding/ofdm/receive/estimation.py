@@ -26,7 +26,19 @@ _FALSE_TAP = 3e-3
 _FALSE_TONE = 1e-6
 """How often it reaches half the level at which a subcarrier counts as spoilt by a tone."""
 _EDGE = 3
+"""Heuristic: subcarriers at each end of the band that are never taken for a tone."""
+_REPAIR_PROGRESS = 0.9
+"""Heuristic: a repair that leaves more of the noise than this is the last."""
+_MAX_FITTED_SHARE = 0.9
+"""Of the degrees of freedom. It keeps the estimate of the noise finite if the fit takes all."""
+_LEAST_MATCH, _MATCH_DEVIATIONS = 0.7, 3
+"""Heuristic: a symbol that holds less of what the fit expects, beyond doubt, is not the
+sounding's."""
+_HIT_RATIO, _HIT_SCATTER = 1.5, 16
+"""Heuristic: a symbol is spoilt if its noise is over the usual by the first, and by the second over
+the root of the subcarriers, which is 11 deviations of a median."""
 _MAX_REPAIRS = 20
+"""Only a guard: the repairs end once the noise stops falling."""
 
 
 class Estimate(NamedTuple):
@@ -90,7 +102,7 @@ class Estimator:
             profile, noise = self._profile(rows)
             delays, loads, factor = self._wiener(profile, noise)
             taps, fitted = self._fitted(rows, delays, factor)
-            if noise > 0.9 * before:
+            if noise > _REPAIR_PROGRESS * before:
                 break
         if rows is not measured and self._is_broken(measured, fitted, np.asarray):
             return None
@@ -98,7 +110,7 @@ class Estimator:
         # zpotri gives that too, but in OpenBLAS 0.3.21 it reads past the matrix, and may crash.
         diagonal = np.square(np.abs(lapack.ztrtri(factor)[0])).sum(axis=1)
         freedom = len(delays) - float(diagonal @ loads)
-        share = min(freedom / len(rows), 0.9)
+        share = min(freedom / len(rows), _MAX_FITTED_SHARE)
         power = _power(fitted)
         kept = 1.0 if weights is None else float(weights.mean())
         noise = max(_power(rows - fitted) / (1 - share) / kept, power / MAX_SNR)
@@ -116,8 +128,8 @@ class Estimator:
         overlaps = (rows * fitted.conj()).real.take(self._back).sum(axis=1)
         powers = np.square(np.abs(fitted)).take(self._back).sum(axis=1)
         errors = np.square(np.abs(rows - fitted)).take(self._back).mean(axis=1)
-        # A symbol that holds less than 70% of what the fit expects, beyond doubt.
-        return bool((0.7 * powers - overlaps > 3 * np.sqrt(powers * noise_from(errors))).any())
+        scatter = _MATCH_DEVIATIONS * np.sqrt(powers * noise_from(errors))
+        return bool((_LEAST_MATCH * powers - overlaps > scatter).any())
 
     def _weights(self, errors: ComplexArray) -> FloatArray | None:
         """The usual noise over each entry's, or None if no symbol or subcarrier stands out."""
@@ -125,7 +137,7 @@ class Estimator:
         width, count = powers.shape
         of_symbols = np.partition(powers.take(self._back), width // 2)[:, width // 2] / np.log(2)
         usual = float(np.sort(of_symbols)[(count - 1) // 2]) + 1e-30
-        is_hit = of_symbols > usual * (1.5 + 16 / width**0.5)
+        is_hit = of_symbols > usual * (_HIT_RATIO + _HIT_SCATTER / width**0.5)
         noises = np.where(is_hit, of_symbols, usual)[self._grid.sounded_in]
         excesses = (powers / noises).mean(axis=1)
         # The fit itself is least sure at the edges of the band.

@@ -17,8 +17,11 @@ from ...qam import Qam
 from ..waveform import QPSK, Grid, pilots
 
 MAX_RETRIES = 8
+"""Only a guard: the retries end once the decoder's certainty stops growing."""
 _LEAST_PROGRESS = 0.002
+"""Heuristic: the growth in the mean certainty of a bit that earns another retry."""
 MIN_NOISE = 1e-6
+"""An SINR of 60 dB, the most that a report claims. It keeps a noiseless frame's LLRs finite."""
 _USUAL_NOISE_WEIGHT = 6
 """In a subcarrier's noise, the band's mean counts for so many symbols."""
 _Decoded = TypeVar("_Decoded", covariant=True)

@@ -20,6 +20,11 @@ from .frames import HeardFrame, decode_frame
 from .tracking import tracker_of
 
 _PIECE = 1 << 16
+"""Samples taken at a time. Half a megabyte stays in the second cache."""
+_LEAST_SHARE = 0.75
+"""Heuristic: a sounding with less of its preamble's share of signal was cut off or run over."""
+_MAX_MATCH_THRESHOLD = 0.45
+"""Heuristic: on few subcarriers, a higher threshold would miss a weak user's own training."""
 _CHANCE_MATCH_LOG = 12
 """Another user's training matches as well as the threshold once in e^12 frames."""
 
@@ -107,8 +112,7 @@ class Receiver:
             self._bursts.append(burst)
             return
         estimate = estimator.estimate(self._symbols(burst.start, count, burst.offset))
-        # A sounding that is much noisier than its own preamble was cut off or run over.
-        is_whole = estimate and 1 / (1 + 10 ** (-estimate.snr_db / 10)) > 0.75 * burst.share
+        is_whole = estimate and 1 / (1 + 10 ** (-estimate.snr_db / 10)) > _LEAST_SHARE * burst.share
         yield HeardSounding(number, estimate if is_whole else None)
 
     def _frame(self, burst: _Burst) -> Iterator[HeardFrame]:
@@ -124,7 +128,8 @@ class Receiver:
         if not burst.is_placed and self._has(burst.start, 1):
             first = self._symbols(burst.start, 1, burst.offset)[0]
             training = tracker_of(grid).training(first * grid.training(self._user).conj())
-            if training.match < min(0.45, (math.log(width) + _CHANCE_MATCH_LOG) / width):
+            by_chance = (math.log(width) + _CHANCE_MATCH_LOG) / width
+            if training.match < min(_MAX_MATCH_THRESHOLD, by_chance):
                 return  # The frame is for other users.
             # The report put the channel's delay at 0 in the best window, and precoding keeps it so.
             burst.start += round(training.delay)

@@ -21,6 +21,7 @@ from .unit import Channels, Unit, UnitOutcome, Workload
 UNIT_SECONDS = 1.0
 """Long beside the start of a flowgraph, short beside what an interruption may lose."""
 MAX_UNIT_DRAWS = 2000
+"""Heuristic: bounds what a wrong guess of the speed can put in one unit."""
 MAX_UNIT_VALUES = 1 << 21
 """The most channel coefficients, or counts, that one unit holds."""
 SAVE_SECONDS = 1.0

@@ -21,6 +21,7 @@ from .variable import (
 )
 
 MAPPED_BYTES = 1 << 25
+"""Mapped pages count as the process's memory, so a file is mapped this much at a time."""
 
 Header = tuple[tuple[int, ...], bool, np.dtype[np.generic]]
 

@@ -20,6 +20,7 @@ from .variable import (
 )
 
 _FLOAT_FILL = 15 * 2.0**119
+"""NC_FILL_FLOAT and NC_FILL_DOUBLE of netcdf.h."""
 DEFAULT_FILLS = {
     "i1": -127,
     "u1": 255,

@@ -13,6 +13,7 @@ from ...engine.run import run_sweep
 from .settings import NarrowbandResult, NarrowbandSettings
 
 MIN_DRAWS, MAX_DRAWS, MAX_COHERENCE = 8, 2000, 100
+"""Heuristic limits on a calibration's cost. The app warns if the power then misses 1."""
 FREE_WORK = 2**32
 """Users^2 x antennas x draws that take a few seconds, and so are spent whatever the sweep needs."""
 

@@ -10,6 +10,7 @@ from .settings import NarrowbandSettings
 BRANCH_BYTES = 200 << 20
 """The memory that the branches of one flowgraph may take. Further ones run in the next."""
 _BRANCH_BLOCKS = 9
+"""The blocks that each precoder's branch adds to the flowgraph."""
 
 
 def branches_at_once(settings: NarrowbandSettings) -> int:

@@ -12,6 +12,7 @@ from ..common.error_cells import crossing_cells, rate_cell
 from .settings import TARGET_SER, NarrowbandResult, NarrowbandSettings
 
 POWER_TOLERANCE_DB = 0.25
+"""Heuristic: a fixed gain whose power is further from 1 shifts a curve visibly, and gets a note."""
 
 
 def report(result: NarrowbandResult) -> Report:

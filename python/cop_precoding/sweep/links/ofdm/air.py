@@ -15,6 +15,7 @@ from ....ofdm.waveform import grid_of
 from .settings import CodedSettings
 
 _TONE_SYMBOLS = 8
+"""A tone comes this long before the sounding: two medium searches of the terminal's canceller."""
 
 
 class Timing(NamedTuple):

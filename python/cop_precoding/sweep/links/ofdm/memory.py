@@ -10,6 +10,7 @@ from .settings import CodedSettings
 
 _SAMPLE_BYTES = 8
 _SENT_COPIES, _RECEIVED_COPIES = 3.3, 5.5
+"""Of a burst's samples. These and the next keep the estimate over docs/flags.md's peaks."""
 _GRID_COPIES = 3.5
 """Of a frame's symbols: its labels, precoded values, and each terminal's LLRs."""
 _DECODER_COPIES = 36

@@ -31,6 +31,7 @@ PLACES = (0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18)
 FLOOR_POINTS = 6
 """Enough to show a curve that never falls to TARGET_FER."""
 _FIRST_STRIDE_DB = 4.0
+"""Heuristic: about how far the first guess is from a threshold."""
 
 
 def with_waterfalls(
