@@ -14,7 +14,7 @@ from .randomness import DrawGenerator, Purpose
 from .tdl import LEAD, SINC_TAPS, sinc_weights
 
 _PHASES = 256
-"""The fractional delays in the table. Rounding to one errs by under -48 dB at Nyquist."""
+"""The fractional delays in the table. Interpolating between so many errs by under -90 dB."""
 
 
 class Impulses(NamedTuple):
