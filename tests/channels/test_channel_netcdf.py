@@ -53,6 +53,10 @@ def test_every_type_is_masked_and_unpacked_as_the_library_does(tmp_path, form, k
         attributes |= {"scale_factor": 0.125, "add_offset": -7.0}
         path = written(tmp_path / f"{name}.nc", form, kind, PACKED, **attributes)
         expected = by_the_library(path)
+        # Version 1.6 masks a byte that was never written, as the reader does, but 1.7.6 does not.
+        if kind in ("i1", "u1"):
+            unwritten = netCDF4.default_fillvals[kind] * 0.125 - 7
+            expected = expected[(expected.real != unwritten).any(axis=(1, 2))]
         np.testing.assert_array_equal(read(path, skip_nan=True), expected, name)
         assert f"{7 - len(expected)} of 7 draws hold NaN, NetCDF's missing" in refusal(path)
 
