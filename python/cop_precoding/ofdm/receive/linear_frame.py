@@ -52,6 +52,8 @@ class LinearFrame:
     def __init__(self, grid: Grid, received: ComplexArray, weights: FloatArray, user: int) -> None:
         self._grid, self._user = grid, user
         self._received, self._weights = received, weights[:, None]
+        self._count = int(np.count_nonzero(weights))
+        """Of the symbols heard. NumPy 2's own integer would widen the arrays that it meets."""
         self._sent, self._variances = np.zeros_like(received), np.zeros(received.shape, np.float32)
         self._sent[0] = grid.training(user)
         self.know(grid.pilots, pilots(grid, user, QPSK.order))
@@ -105,7 +107,7 @@ class LinearFrame:
         if is_decoded:
             misses = received - self._gains * sent
             received = np.subtract(received, self._echoes(np.multiply(misses, weights)))
-        noises, count = self._noises(received, self._gains), np.count_nonzero(weights)
+        noises, count = self._noises(received, self._gains), self._count
         usual = max(float(noises.mean()), MIN_NOISE)
         pooled = (count * noises + _USUAL_NOISE_WEIGHT * usual) / (count + _USUAL_NOISE_WEIGHT)
         self._equalise(received, pooled)
@@ -114,7 +116,7 @@ class LinearFrame:
         """Of each subcarrier, in a symbol with a weight of 1."""
         misses = np.square(np.abs(received - gains * self._sent))
         misses += np.square(np.abs(gains)) * self._variances
-        noises: FloatArray = self._weights[:, 0] @ misses / np.count_nonzero(self._weights)
+        noises: FloatArray = self._weights[:, 0] @ misses / self._count
         return noises
 
     def _echoes(self, misses: ComplexArray) -> ComplexArray:
