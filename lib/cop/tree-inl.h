@@ -26,11 +26,11 @@ namespace gr::cop_precoding::HWY_NAMESPACE
 class TreeSearch
 {
 public:
-    /// Solves the first `count` problems. Each may visit `node_limit` nodes, up to `max_nodes`.
+    /// Solves the first `count` problems. Each may visit `node_limit` nodes.
     TreeSearch(const LaneProblems& problems, size_t count, int64_t node_limit)
-        : d_problems(problems), d_node_limit(std::min(node_limit, max_nodes))
+        : d_problems(problems), d_node_limit(node_limit)
     {
-        if (const int64_t nodes = run(hn::FirstN(df, count)); nodes <= d_node_limit || count == 1) {
+        if (const int64_t nodes = run(hn::FirstN(df, count)); nodes <= node_limit || count == 1) {
             std::fill_n(d_nodes, count, nodes / int64_t(count));
             return;
         }
@@ -63,13 +63,9 @@ private:
     // and also rho as a signed number of two bits.
     static constexpr uint32_t plus_two = 0x40000000, minus_two = 0xC0000000;
     static constexpr size_t block = 128;
-    /// The share of a vector's power that rounding error may reach. Past it the margin makes the
-    /// sphere so wide that double precision is quicker. It affects the speed alone.
+    /// Heuristic: the share of a vector's power that rounding error may reach. Past it the margin
+    /// makes the sphere so wide that double precision is quicker.
     static constexpr float precision = 0.05f;
-    /// On a nearly singular channel a sphere that never shrinks can hold most of the tree, where
-    /// the search in double precision needs about 10^5 nodes. This many take about as long as
-    /// those.
-    static constexpr int64_t max_nodes = 1 << 20;
 
     /// Spare lanes after the last node hold an infinite metric, and owner 0.
     struct Level {
@@ -116,7 +112,10 @@ private:
         Floats radius = hn::Max(first_radius(), margin);
         while (!hn::AllFalse(df, open) && d_visited <= d_node_limit) {
             const Mask below = hn::Lt(radius, ceiling);
-            d_bound.store(hn::Add(hn::IfThenElse(below, radius, ceiling), margin));
+            // A closed lane's margin may be infinite. As lane 0's bound, it would let in the spare
+            // lanes' nodes, and all their children.
+            d_bound.store(
+                hn::IfThenElseZero(open, hn::Add(hn::IfThenElse(below, radius, ceiling), margin)));
             d_best.store(hn::IfThenElse(open, nothing, d_best.load()));
             d_second.store(hn::IfThenElse(open, nothing, d_second.load()));
             Level roots;

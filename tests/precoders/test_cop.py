@@ -55,17 +55,15 @@ def test_search_matches_brute_force_on_ill_conditioned_channels(rng, condition, 
         assert_exact(channel, order, j, oracles.random_symbols(rng, order, 12, users), rtol=1e-3)
 
 
-def test_a_nearly_singular_channel_does_not_stall_the_search(simd_target):
-    """In single precision, one of these vectors would take over 10^8 nodes."""
+def test_a_vector_that_single_precision_cannot_solve_does_not_stall_its_neighbours(simd_target):
     rng, qam = np.random.default_rng(1), cop.Qam(256)
     left, values, right = np.linalg.svd(rng.normal(scale=0.5**0.5, size=(16, 32)).view(complex))
     values[-2:] = max(values[-2], 0.15), 1e-3
-    channel = left * values @ right
-    symbols = qam.map(rng.integers(256, size=(32, 16))).astype(complex)
-    prepared = cop.make_precoder("cop", qam).prepare(channel)
-    prepared.precode(symbols)
-    assert prepared.nodes.max() < 2e6
-    assert_exact(channel, 256, 16, symbols[[prepared.nodes.argmax()]], rtol=1e-3)
+    prepared = cop.make_precoder("cop", qam).prepare(left * values @ right)
+    symbols = qam.map(rng.integers(256, size=(32, 16)))
+    together = prepared.precode(symbols)
+    assert prepared.nodes.max() < 3**12
+    np.testing.assert_array_equal(together, [prepared.precode(each) for each in symbols])
 
 
 @pytest.mark.parametrize("scale", [1e-15, 1e-7, 1e4, 1e15])
