@@ -224,11 +224,12 @@ def show(condition):
         app.processEvents()
         Qt.QThread.msleep(10)
 
-def rates():
-    return [line.get_xydata()[-3:, 1].mean() for line in top.goodputs.lines]
+def rates(points=slice(-3, None)):
+    return [line.get_xydata()[points, 1].mean() for line in top.goodputs.lines]
 
-show(lambda rate, frames, lost, sinr: frames > 20)
-still = rates()
+# Bytes wait behind a lost frame, so only a long mean is steady.
+show(lambda rate, frames, lost, sinr: frames > 100)
+still = rates(slice(None))
 assert 70 > still[0] > 1.2 * still[3] > 10, still
 top.set_spread_db(0)
 top.set_doppler(100)
