@@ -15,7 +15,7 @@ from timing import Table
 QAM, USERS, TAU = cop.Qam(16), 4, 8
 """Amplitudes here are in units of h, half the spacing of the levels."""
 LEVELS = np.array([-3, -1, 1, 3])
-UNIT = QAM.default_tau / TAU
+UNIT = QAM.half_spacing
 CHANNEL = 0.9 ** np.abs(np.subtract.outer(range(USERS), range(USERS)))
 SYMBOLS = np.array([3 + 1j, 3 - 3j, -3 - 3j, -1 - 3j])
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"

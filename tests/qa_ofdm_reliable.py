@@ -153,6 +153,7 @@ class qa_reliable_access_point(gr_unittest.TestCase):
         self.assertGreater(min(np.diff(times) - lengths / rate), 1 / rate)
         frames = np.flatnonzero(lengths == WAVEFORM.frame_samples + 64)
         self.assertNotIn(1024, lengths[frames[0] : frames[20]])
+        self.assertEqual(parts.received(), [data])
 
     def test_its_blocks_buffers_and_threads_go_with_the_flowgraph(self):
         for reliable in (None, "streams", "pdus"):

@@ -7,7 +7,6 @@ import re
 
 import pytest
 from gnuradio import cop_precoding as cop
-from gnuradio.cop_precoding.precoders import REGISTRY
 
 from app_runner import ROOT
 
@@ -22,7 +21,6 @@ def test_the_reference_lists_the_public_names_in_their_order():
 @pytest.mark.parametrize("name", cop.__all__)
 def test_the_example_gives_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(REGISTRY, "shift-all", None)  # An example registers this name.
     names = {}
     exec(re.search("```python\n(.*?)```", PAGE, re.DOTALL)[1], names)
     test = doctest.DocTestParser().get_doctest(getattr(cop, name).__doc__, names, name, None, 0)

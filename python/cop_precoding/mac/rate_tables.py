@@ -15,10 +15,10 @@ from ..qam import Qam
 _SNRS_DB = np.arange(-12, 50, 1.5)
 _CLIFF = 6
 """Steep, but finite, so that a search for users can climb it."""
-_SHORT_CODE_DB = 0.5
-"""Heuristic: the part of those frames' margin that is due to their finite length."""
 _MEASURED_SYMBOLS = 3432
 """Of data, in the frames that the margins were measured on."""
+_SHORT_CODE_DB = 0.5
+"""Heuristic: the part of those frames' margin that is due to their finite length."""
 
 
 def code_rates(order: int, tau: float | None, sinrs_db: RealArray) -> RealArray:

@@ -115,7 +115,10 @@ class Precoder:
         return self._build_stack(factors)
 
     def _build_stack(self, factors: Factors) -> StackKernel:
-        """Return the function that precodes for these channels, none of which is singular."""
+        """Return the function that precodes for these channels, none of which is singular.
+
+        A subclass writes either this, for many channels at once, or _build() for one.
+        """
         kernels = [self._build(w) for w in factors.w]
 
         def precode(symbols: ComplexArray, levels: LevelArray) -> StackOutcome:
