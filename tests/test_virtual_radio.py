@@ -38,16 +38,45 @@ top.run()
 np.save("heard.npy", heard.data())
 print([str(events.get_message(n)).count("time_error") for n in range(events.num_messages())])
 """
+STOPPED_AT_ONCE = """
+import importlib, signal, subprocess, sys
+from pathlib import Path
+import pmt
+
+source = Path(sys.argv.pop(1))
+subprocess.run([sys.executable, "/usr/bin/grcc", "-o", ".", source], check=True)
+example, sent = importlib.import_module(source.stem), Path("sent").read_bytes()
+pieces = [list(sent[start : start + 4000]) for start in range(0, len(sent), 4000)]
+pdus = [pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(each), each)) for each in pieces]
+
+class Stopped(getattr(example, source.stem)):
+    def start(self):
+        super().start()
+        for pdu in pdus:
+            self.terminal.message_port_pub(pmt.intern("payloads"), pdu)
+        signal.raise_signal(signal.SIGINT)
+
+example.main(Stopped)
+"""
 
 
-def isolated(*command, folder):
+TERMINALS = pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("uhd_terminal", ["--device=type=soapy,driver=virtual,serial=1"]),
+        ("soapy_terminal", ["--driver=virtual", "--device=serial=1"]),
+    ],
+)
+
+
+def isolated(*command, folder, status=0):
     done = call(
         ROOT / "scripts/virtual-radio", sys.executable, *command, folder=folder, timeout=200
     )
     if done.returncode == 77:
         pytest.skip("a radio driver runs only in a network namespace, which needs root here")
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stderr if status else done.stdout
 
 
 def test_a_burst_that_starts_as_the_last_one_ends_loses_a_packet_and_each_loses_its_end(tmp_path):
@@ -74,6 +103,24 @@ def test_the_three_examples_deliver_files_with_crystals_20_ppm_off_and_overflows
     subcarriers = 20e-6 * 2.45e9 / (2e6 / 512)
     offsets = [each["frequency_offset"] for each in statuses]
     assert offsets == pytest.approx([-subcarriers, subcarriers], abs=0.05)
+
+
+@TERMINALS
+def test_a_terminal_that_is_stopped_writes_all_that_it_has_delivered(tmp_path, rng, name, flags):
+    (tmp_path / "sent").write_bytes(sent := rng.bytes(2_000_001))
+    isolated("-c", STOPPED_AT_ONCE, ROOT / f"examples/{name}.grc", *flags, folder=tmp_path)
+    written = (tmp_path / "payloads0.bin").read_bytes()
+    assert len(written) == len(sent)
+    assert written == sent
+
+
+@TERMINALS
+def test_a_terminal_whose_disk_is_full_says_so(tmp_path, name, flags):
+    (tmp_path / "sent").write_bytes(bytes(10_000))
+    command = "-c", STOPPED_AT_ONCE, ROOT / f"examples/{name}.grc", *flags, "--output=/dev/full"
+    said = isolated(*command, folder=tmp_path, status=1)
+    assert "cannot write /dev/full: No space left on device" in said
+    assert "Traceback" not in said
 
 
 def test_the_rehearsal_opens_no_driver_outside_the_namespace(tmp_path):
