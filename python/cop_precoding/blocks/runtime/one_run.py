@@ -11,7 +11,12 @@ from .base import Block, HierBlock, log
 
 def run_once(top: gr.top_block, blocks: Sequence[Block | HierBlock]) -> None:
     """Raises what stopped one of `blocks`, and frees their buffers."""
-    log.setLevel(logging.CRITICAL)  # The app reports what check() raises.
+
+    def silence(record: logging.LogRecord) -> bool:
+        """The app reports what check() raises. Each run has its own, as runs may overlap."""
+        return False
+
+    log.addFilter(silence)
     try:
         top.run()
     except MemoryError:
@@ -20,6 +25,7 @@ def run_once(top: gr.top_block, blocks: Sequence[Block | HierBlock]) -> None:
             "give fewer --workers, or raise the system's kernel.shmmni"
         ) from None
     finally:
+        log.removeFilter(silence)
         for block in blocks:
             block._free_buffers()
     for block in blocks:
