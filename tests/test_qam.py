@@ -81,4 +81,4 @@ def test_gaussian_values_follow_box_muller_into_the_tail(rng, simd_target):
     expected = -np.sqrt(-3 * np.log(uniform)) * np.exp(2j * np.pi * turns)
     values = _kernel.gaussian(words, 3)
     np.testing.assert_allclose(values, expected, atol=2e-5)
-    assert stats.kstest(values.view(np.float32).ravel(), "norm", (0, 1.5**0.5)).pvalue > 0.01
+    assert stats.kstest(values.view(np.float32).ravel(), stats.norm(0, 1.5**0.5).cdf).pvalue > 0.01
