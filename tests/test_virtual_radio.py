@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from app_runner import ROOT
-from example_runner import call
+from example_runner import call, grcc
 
 REHEARSAL = ROOT / "examples/python/ofdm_rehearsal.py"
 BURSTS = """
@@ -39,17 +39,16 @@ np.save("heard.npy", heard.data())
 print([str(events.get_message(n)).count("time_error") for n in range(events.num_messages())])
 """
 STOPPED_AT_ONCE = """
-import importlib, signal, subprocess, sys
+import importlib, signal, sys
 from pathlib import Path
 import pmt
 
-source = Path(sys.argv.pop(1))
-subprocess.run([sys.executable, "/usr/bin/grcc", "-o", ".", source], check=True)
-example, sent = importlib.import_module(source.stem), Path("sent").read_bytes()
+name = sys.argv.pop(1)
+example, sent = importlib.import_module(name), Path("sent").read_bytes()
 pieces = [list(sent[start : start + 4000]) for start in range(0, len(sent), 4000)]
 pdus = [pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(each), each)) for each in pieces]
 
-class Stopped(getattr(example, source.stem)):
+class Stopped(getattr(example, name)):
     def start(self):
         super().start()
         for pdu in pdus:
@@ -76,11 +75,17 @@ def isolated(*command, folder, status=0):
     if done.returncode == 77:
         pytest.skip("a radio driver runs only in a network namespace, which needs root here")
     assert done.returncode == status, done.stdout + done.stderr
-    return done.stderr if status else done.stdout
+    return done
+
+
+def stopped_after(sent, name, *flags, folder, status=0):
+    (folder / "sent").write_bytes(sent)
+    assert grcc(ROOT / f"examples/{name}.grc", folder).returncode == 0
+    return isolated("-c", STOPPED_AT_ONCE, name, *flags, folder=folder, status=status)
 
 
 def test_a_burst_that_starts_as_the_last_one_ends_loses_a_packet_and_each_loses_its_end(tmp_path):
-    assert isolated("-c", BURSTS, folder=tmp_path).splitlines()[-1] == "[1]"
+    assert isolated("-c", BURSTS, folder=tmp_path).stdout.splitlines()[-1] == "[1]"
     heard = np.load(tmp_path / "heard.npy")
     np.testing.assert_allclose(heard.real * 2047, np.rint(heard.real * 2047), atol=1e-3)
     offset = heard[:1000].mean()
@@ -97,7 +102,7 @@ def test_a_burst_that_starts_as_the_last_one_ends_loses_a_packet_and_each_loses_
 def test_the_three_examples_deliver_files_with_crystals_20_ppm_off_and_overflows(tmp_path, rng):
     for user, size in enumerate((300_000, 200_001)):
         (tmp_path / f"file{user}").write_bytes(rng.bytes(size))
-    said = isolated(REHEARSAL, "file0", "file1", "--overflow=0.15", folder=tmp_path)
+    said = isolated(REHEARSAL, "file0", "file1", "--overflow=0.15", folder=tmp_path).stdout
     lines = [line for line in said.splitlines() if line.endswith(", identical")]
     statuses = [ast.literal_eval(line[line.index("{") : line.index("}") + 1]) for line in lines]
     subcarriers = 20e-6 * 2.45e9 / (2e6 / 512)
@@ -107,8 +112,7 @@ def test_the_three_examples_deliver_files_with_crystals_20_ppm_off_and_overflows
 
 @TERMINALS
 def test_a_terminal_that_is_stopped_writes_all_that_it_has_delivered(tmp_path, rng, name, flags):
-    (tmp_path / "sent").write_bytes(sent := rng.bytes(2_000_001))
-    isolated("-c", STOPPED_AT_ONCE, ROOT / f"examples/{name}.grc", *flags, folder=tmp_path)
+    stopped_after(sent := rng.bytes(2_000_001), name, *flags, folder=tmp_path)
     written = (tmp_path / "payloads0.bin").read_bytes()
     assert len(written) == len(sent)
     assert written == sent
@@ -116,9 +120,8 @@ def test_a_terminal_that_is_stopped_writes_all_that_it_has_delivered(tmp_path, r
 
 @TERMINALS
 def test_a_terminal_whose_disk_is_full_says_so(tmp_path, name, flags):
-    (tmp_path / "sent").write_bytes(bytes(10_000))
-    command = "-c", STOPPED_AT_ONCE, ROOT / f"examples/{name}.grc", *flags, "--output=/dev/full"
-    said = isolated(*command, folder=tmp_path, status=1)
+    flags = *flags, "--output=/dev/full"
+    said = stopped_after(bytes(10_000), name, *flags, folder=tmp_path, status=1).stderr
     assert "cannot write /dev/full: No space left on device" in said
     assert "Traceback" not in said
 
